@@ -1,0 +1,1 @@
+"""Inventory environments with exact optima."""

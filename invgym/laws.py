@@ -1,0 +1,335 @@
+"""Demand and size laws.
+
+A law is written as a number (Poisson with that mean), a frozen SciPy distribution, or a dict such as
+``{"law": "geometric", "mean": 5}``. `as_law` turns any of them into a `Law`. In whole units, a continuous law
+is rounded to the nearest non-negative integer, and an unbounded one is cut where its tail falls below
+`TAIL`, with the tail's mass kept on the last point.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from invgym.errors import InputError
+
+__all__ = ["Law", "as_law"]
+
+Floats = NDArray[np.float64]
+
+TAIL = 1e-12
+MAX_SUPPORT = 2_000_000
+SUM_TOLERANCE = 1e-9
+
+FIELDS = {
+    "poisson": ("mean",),
+    "compound_poisson": ("rate", "sizes"),
+    "geometric": ("mean",),
+    "negative_binomial": ("mean", "variance"),
+    "pmf": ("probabilities",),
+    "normal": ("mean", "sd"),
+    "exponential": ("mean",),
+    "gamma": ("mean", "sd"),
+    "uniform": ("low", "high"),
+    "scipy": ("name", "args", "kwds"),
+}
+
+
+@dataclass(frozen=True)
+class Customers:
+    """A compound Poisson stream in which every customer wants at least one unit."""
+
+    rate: float
+    sizes: Floats
+
+    def over(self, time: float) -> Floats:
+        """P(k units are demanded within `time`), for k from 0."""
+        return compound(poisson_pmf(self.rate * time), self.sizes)
+
+    def so_far(self) -> Floats:
+        """The law of the period's demand up to a uniformly random moment in it."""
+        if self.rate == 0:
+            return np.ones(1)
+        counts = np.arange(len(poisson_pmf(self.rate)))
+        time_at_count = special.pdtrc(counts, self.rate)
+        return compound(time_at_count / time_at_count.sum(), self.sizes)
+
+
+class Law:
+    """A checked law. `spec` is its plain form, which JSON and TOML can hold. Build one with `as_law`."""
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        self.spec = spec
+
+    def __repr__(self) -> str:
+        return repr(self.spec)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Law) and self.spec == other.spec
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    @cached_property
+    def pmf(self) -> Floats:
+        """P(0), P(1), ... in whole units. The last entry is positive."""
+        match self.spec:
+            case {"law": "pmf", "probabilities": probabilities}:
+                return np.trim_zeros(np.array(probabilities) / math.fsum(probabilities), "b")
+            case {"law": "geometric", "mean": mean}:
+                return _from_tail(lambda k: (mean / (1 + mean)) ** (k + 1))
+            case {"law": "negative_binomial", "mean": mean, "variance": variance}:
+                shape, failure = mean**2 / (variance - mean), 1 - mean / variance
+                return _from_tail(lambda k: special.betainc(k + 1, shape, failure))
+            case {"law": "normal", "mean": mean, "sd": sd}:
+                return _from_tail(lambda k: special.ndtr((mean - k - 0.5) / sd))
+        if self.customers is not None:
+            return self.customers.over(1)
+        if self.continuous is not None:
+            return _from_tail(lambda k: self._scipy.sf(k + 0.5))
+        return _from_tail(self._scipy.sf)
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean in whole units, which for a continuous law is the mean after rounding."""
+        return float(self.pmf @ np.arange(len(self.pmf)))
+
+    @cached_property
+    def variance(self) -> float:
+        """The variance in whole units."""
+        return float(self.pmf @ (np.arange(len(self.pmf)) - self.mean) ** 2)
+
+    @property
+    def largest(self) -> int:
+        """The last point of `pmf`."""
+        return len(self.pmf) - 1
+
+    @cached_property
+    def customers(self) -> Customers | None:
+        """The stream of customers behind a Poisson or compound Poisson law, and None for any other."""
+        match self.spec:
+            case {"law": "poisson", "mean": mean}:
+                return Customers(mean, np.array([0.0, 1.0]))
+            case {"law": "compound_poisson", "rate": rate, "sizes": sizes}:
+                buying = np.trim_zeros(np.array([0.0, *sizes[1:]]), "b")
+                if not buying.any():
+                    return Customers(0.0, np.array([0.0, 1.0]))
+                return Customers(rate * buying.sum() / math.fsum(sizes), buying / buying.sum())
+        return None
+
+    @cached_property
+    def continuous(self) -> Any:
+        """The unrounded law as a frozen SciPy distribution, or None if it is in whole units already."""
+        if self.spec["law"] in ("normal", "exponential", "gamma", "uniform", "scipy"):
+            return self._scipy if hasattr(self._scipy, "pdf") else None
+        return None
+
+    def total(self, periods: int) -> Floats:
+        """The pmf of the sum of `periods` independent draws."""
+        if self.customers is not None:
+            return self.customers.over(periods)
+        total = np.ones(1)
+        for _ in range(periods):
+            total = convolve(total, self.pmf)
+        return total
+
+    @cached_property
+    def _scipy(self) -> Any:
+        from scipy import stats  # slow to import, and the usual laws do without it
+
+        match self.spec:
+            case {"law": "normal", "mean": mean, "sd": sd}:
+                return stats.norm(mean, sd)
+            case {"law": "exponential", "mean": mean}:
+                return stats.expon(scale=mean)
+            case {"law": "gamma", "mean": mean, "sd": sd}:
+                return stats.gamma((mean / sd) ** 2, scale=sd**2 / mean)
+            case {"law": "uniform", "low": low, "high": high}:
+                return stats.uniform(low, high - low)
+        family = getattr(stats, str(self.spec["name"]), None)
+        if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+            raise InputError(f"{self.spec['name']!r} is not a distribution in scipy.stats")
+        try:
+            frozen = family(*self.spec["args"], **self.spec["kwds"])
+            lowest = float(frozen.support()[0])
+        except (TypeError, ValueError) as error:
+            raise InputError(f"scipy.stats.{family.name} refuses these arguments: {error}") from None
+        if math.isnan(lowest):
+            raise InputError(f"the arguments are outside the range of scipy.stats.{family.name}")
+        if isinstance(family, stats.rv_discrete) and not (lowest >= 0 and lowest.is_integer()):
+            raise InputError(f"a discrete law must take whole values from 0 up, but this starts at {lowest:g}")
+        return frozen
+
+
+def as_law(written: Any) -> Law:
+    """Check a law written in any accepted form. Raises `InputError` with what is allowed."""
+    if isinstance(written, Law):
+        return written
+    if isinstance(written, Real):
+        written = {"law": "poisson", "mean": written}
+    elif hasattr(written, "dist") or hasattr(written, "xk"):
+        written = _scipy_spec(written)
+    if not isinstance(written, Mapping):
+        raise InputError(
+            'a law is a Poisson mean, a frozen SciPy distribution, or a dict like {"law": "geometric", "mean": 5}'
+        )
+    name = written.get("law")
+    if not isinstance(name, str) or name not in FIELDS:
+        raise InputError(f'"law" must be one of {", ".join(FIELDS)}, not {name!r}')
+    if set(written) != {"law", *FIELDS[name]}:
+        raise InputError(f"the {name} law takes exactly {' and '.join(FIELDS[name])}")
+    if name == "scipy":
+        law = Law(dict(written))
+        _ = law._scipy  # a wrong name or argument fails now, not at first use
+        return law
+    return Law(_simplest({"law": name} | {key: _checked(key, written[key]) for key in FIELDS[name]}))
+
+
+def as_probabilities(name: str, values: Any) -> list[float]:
+    """`values` as a list, if they are non-negative numbers that sum to 1."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 1 or array.size == 0 or not np.isfinite(array).all() or (array < 0).any():
+        raise InputError(f"{name} must be a list of probabilities, each from 0 to 1")
+    if abs(array.sum() - 1) > SUM_TOLERANCE:
+        raise InputError(f"{name} must sum to 1, not {array.sum():.10g}")
+    return array.tolist()
+
+
+def as_transition(rows: Any) -> Floats:
+    """`rows` as a matrix, if it is square and stochastic."""
+    if not isinstance(rows, list | tuple | np.ndarray) or len(rows) == 0:
+        raise InputError("a transition matrix must be a list of rows")
+    checked = [as_probabilities(f"row {i} of the transition matrix", row) for i, row in enumerate(rows)]
+    if any(len(row) != len(checked) for row in checked):
+        raise InputError(f"a transition matrix must be square, with {len(checked)} entries in each row")
+    matrix = np.array(checked)
+    return matrix / matrix.sum(axis=1, keepdims=True)
+
+
+def _checked(key: str, value: Any) -> Any:
+    if key in ("sizes", "probabilities"):
+        return as_probabilities(key, value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{key} must be a finite number, at least 0, not {value!r}")
+    return float(value)
+
+
+def _simplest(spec: dict[str, Any]) -> dict[str, Any]:
+    """Refuse fields that contradict one another, and name a limiting case by the law that it is."""
+    match spec:
+        case {"law": "negative_binomial", "mean": mean, "variance": variance}:
+            if variance == mean:
+                return {"law": "poisson", "mean": mean}
+            if variance < mean or mean == 0:
+                raise InputError(f"a negative binomial needs 0 < mean <= variance, not {mean:g} and {variance:g}")
+        case {"law": "uniform", "low": low, "high": high} if low > high:
+            raise InputError(f"low ({low:g}) must not exceed high ({high:g})")
+        case {"law": "uniform", "low": low, "high": high} if low == high:
+            return _constant(low)
+        case {"mean": mean, "sd": 0}:
+            return _constant(mean)
+        case {"law": "exponential" | "gamma", "mean": 0}:
+            raise InputError(f"the mean of the {spec['law']} law must be above 0")
+    return spec
+
+
+def _constant(value: float) -> dict[str, Any]:
+    if not value.is_integer() or value > MAX_SUPPORT:
+        raise InputError(f"a law with no spread must be a whole number up to {MAX_SUPPORT:,}, not {value:g}")
+    return {"law": "pmf", "probabilities": [0.0] * int(value) + [1.0]}
+
+
+def _scipy_spec(frozen: Any) -> dict[str, Any]:
+    from scipy import stats
+
+    family = getattr(frozen, "dist", frozen)
+    if type(getattr(stats, str(family.name), None)) is not type(family):
+        # A user's own distribution has no name to be saved under, so keep its whole-unit probabilities.
+        if hasattr(frozen, "pmf") and (frozen.support()[0] < 0 or np.any(getattr(family, "xk", 0) % 1)):
+            raise InputError("a discrete law must take whole values from 0 up")
+        half = 0.0 if hasattr(frozen, "pmf") else 0.5
+        return {"law": "pmf", "probabilities": _from_tail(lambda k: frozen.sf(k + half))}
+    if family.name == "poisson" and frozen.support()[0] == 0:
+        return {"law": "poisson", "mean": float(frozen.mean())}
+    return {
+        "law": "scipy",
+        "name": family.name,
+        "args": [np.asarray(value).tolist() for value in frozen.args],
+        "kwds": {key: np.asarray(value).tolist() for key, value in frozen.kwds.items()},
+    }
+
+
+def _from_tail(above: Callable[[Floats], Floats]) -> Floats:
+    """The pmf whose P(X > k) is `above(k)`, cut at `TAIL`."""
+    size = 64
+    while not (tail := above(np.arange(size, dtype=float)))[-1] < TAIL:
+        if size >= MAX_SUPPORT:
+            raise InputError(f"the law reaches past {MAX_SUPPORT:,} units; count in larger units")
+        size = min(4 * size, MAX_SUPPORT)
+    kept = tail[: np.argmax(tail < TAIL)]
+    return np.maximum(-np.diff(np.concatenate([[1.0], kept, [0.0]])), 0.0)
+
+
+def poisson_pmf(mean: float) -> Floats:
+    pmf = _from_tail(lambda k: special.pdtrc(k, mean))
+    # Differences of a tail near 1 lose the small probabilities below the mean.
+    below = np.arange(min(int(mean), len(pmf) - 1))
+    pmf[below] = np.diff(special.pdtr(below, mean), prepend=0.0)
+    pmf[pmf < 1e-30] = 0.0  # such entries change no sum, and would fill the transition matrices
+    return pmf / pmf.sum()
+
+
+def compound(counts: Floats, sizes: Floats) -> Floats:
+    """The pmf of the total of a random number of independent sizes, cut at `TAIL`."""
+    if len(sizes) == 2 and sizes[0] == 0:
+        return counts
+    total = counts[-1:].copy()
+    for probability in counts[-2::-1]:
+        total = convolve(total, sizes)
+        total[0] += probability
+        if len(total) > MAX_SUPPORT:
+            raise InputError(f"the law reaches past {MAX_SUPPORT:,} units; count in larger units")
+    return cut(total)
+
+
+def cut(pmf: Floats) -> Floats:
+    """`pmf` up to where its tail falls below `TAIL`, with the tail's mass on the last point."""
+    at_least = np.cumsum(pmf[::-1])[::-1]
+    last = np.flatnonzero(at_least >= TAIL)[-1]
+    return np.append(pmf[:last], at_least[last]) / at_least[0]
+
+
+def convolve(first: Floats, second: Floats) -> Floats:
+    """The pmf of a sum: directly, which keeps tails exact, unless that would take seconds."""
+    if len(first) * len(second) < 1e9:
+        return np.convolve(first, second)
+    from scipy.signal import fftconvolve
+
+    return np.maximum(fftconvolve(first, second), 0.0)
+
+
+def excess(pmf: Floats, levels: ArrayLike) -> Floats:
+    """E max(X − level, 0), at any real levels."""
+    above = np.cumsum(pmf[:0:-1])
+    at_points = np.append(np.cumsum(above)[::-1], 0.0)
+    levels = np.asarray(levels, dtype=float)
+    return np.interp(levels, np.arange(len(pmf)), at_points) + pmf.sum() * np.maximum(-levels, 0)
+
+
+def leftover(pmf: Floats, levels: ArrayLike) -> Floats:
+    """E max(level − X, 0), at any real levels."""
+    return excess(pmf[::-1], len(pmf) - 1 - np.asarray(levels, dtype=float))
+
+
+def quantile(pmf: Floats, probability: float) -> int:
+    """The least k with P(X <= k) >= `probability`."""
+    return min(int(np.searchsorted(np.cumsum(pmf), probability)), len(pmf) - 1)

@@ -1,0 +1,1 @@
+"""Suites, the benchmark runner, reports and demand histories."""
