@@ -1,0 +1,149 @@
+"""(s,S) rules under continuous review, with compound Poisson customers and any real lead time.
+
+This is remark 3 of Tijms, "Computing optimal (s,S) policies by means of Markov-programming" (1968). Its ratio
+(4.5.9) is summed position by position, which holds for a negative s too. The search prices every rule that
+could be best, so it assumes nothing about the shape of the cost, which a shortage cost can make non-convex.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from invgym.errors import InputError, TooLargeError
+from invgym.laws import Floats, convolve, excess, leftover
+from invgym.solvers import arguments
+from invgym.solvers.markov_programming.model import customer_law
+from invgym.solvers.markov_programming.results import Rule
+
+__all__ = ["ContinuousReview", "Rule"]
+
+MAX_SEARCHED = 20_000
+MAX_PRICED = 1_000_000
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class ContinuousReview:
+    """An order may follow any customer, and any number may be under way. Costs are per unit of time.
+
+    Attributes:
+        demand: λ and p_k, as a Poisson or compound Poisson law of one unit of time's demand.
+        lead_time: T, any real number from 0.
+        order_cost: K, for each order.
+        unit_cost: c, for each unit ordered.
+        holding_cost: c1, per unit and unit of time.
+        backlog_cost: c2, per unit and unit of time.
+        shortage_cost: c3, once for each unit that has to wait. With no lead time, the customer who sets off
+            an order does not wait (4.5.11).
+    """
+
+    _: KW_ONLY
+    demand: Any = 4
+    lead_time: float = 1
+    order_cost: float = 4
+    unit_cost: float = 0
+    holding_cost: float = 1
+    backlog_cost: float = 20
+    shortage_cost: float = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "demand", customer_law(self.demand))
+        for name in ("lead_time", "order_cost", "unit_cost", "holding_cost", "backlog_cost", "shortage_cost"):
+            arguments.non_negative(name, getattr(self, name))
+
+    def cost(self, s: int, S: int) -> float:
+        """The long-run average cost of ordering up to `S` when the position is at or below `s`."""
+        S = arguments.whole("S", S, 0)
+        s = int(arguments.number("s", s, f"a whole number below S={S}", lambda x: x.is_integer() and x < S))
+        if S - s > MAX_PRICED:
+            raise TooLargeError(f"S − s is {S - s:,}, and the limit is {MAX_PRICED:,}: count in larger units")
+        positions = np.arange(S, s, -1)
+        return float(self._costs(positions, self._cost_rate(positions), self._visits(S - s))[-1])
+
+    def best(self) -> Rule:
+        """The cheapest (s,S) rule."""
+        self._refuse_if_unbounded()
+        # The cost rate is linear outside these positions.
+        curved = np.arange(len(self._lead_time_demand) + len(self.demand.customers.sizes))
+        low = high = int(self._cost_rate(curved).argmin())
+        while True:
+            best = self._best_within(low, high)
+            step = high - low + 1
+            # A better rule's cycle can begin and end only at positions that cost less than this rule.
+            positions = np.arange(
+                min(0, low - step) if self.backlog_cost else 0, max(len(curved), high + step + 1)
+            )
+            ceiling = best.cost - self.unit_cost * self.demand.mean
+            worthwhile = positions[self._cost_rate(positions) <= ceiling + ROUNDING * (1 + ceiling)]
+            if low <= worthwhile[0] and worthwhile[-1] <= high:
+                break
+            low = min(low, max(int(worthwhile[0]), low - step))
+            high = max(high, min(int(worthwhile[-1]), high + step))
+        if self.backlog_cost == 0 and ceiling > self.shortage_cost * self.demand.mean + ROUNDING:
+            raise InputError(
+                f"with backlog_cost=0 and shortage_cost={self.shortage_cost:g}, putting an order off is "
+                "always cheaper, so no rule is best: raise either cost"
+            )
+        return best
+
+    def _best_within(self, low: int, high: int) -> Rule:
+        """The cheapest rule that keeps the position from `low` to `high`."""
+        if high - low > MAX_SEARCHED:
+            raise TooLargeError(
+                f"the search spans {high - low:,} positions, and the limit is {MAX_SEARCHED:,}: "
+                "reduce order_cost, or count in larger units"
+            )
+        positions = np.arange(high, low - 1, -1)
+        rates, visits = self._cost_rate(positions), self._visits(len(positions))
+        rules = []
+        for level in range(max(low, 0), high + 1):
+            costs = self._costs(positions[high - level :], rates[high - level :], visits[: level - low + 1])
+            rules.append(Rule(level - 1 - int(costs.argmin()), level, float(costs.min())))
+        return min(rules, key=lambda rule: rule.cost)
+
+    def _costs(self, positions: np.ndarray, rates: Floats, visits: Floats) -> Floats:
+        """(4.5.9) for S = positions[0], with s just below each of the falling `positions` in turn."""
+        customers = self.demand.customers
+        spent = visits * rates
+        if self.lead_time == 0:
+            # Only a customer who leaves the position above s waits, for the backlog that the customer adds.
+            backlog = visits * np.maximum(-positions, 0)
+            added = backlog - convolve(backlog, customers.sizes)[: len(backlog)]
+            spent += self.shortage_cost * customers.rate * added
+        per_time = (self.order_cost * customers.rate + np.cumsum(spent)) / np.cumsum(visits)
+        return per_time + self.unit_cost * self.demand.mean
+
+    def _visits(self, count: int) -> Floats:
+        """f_k of (4.5.16): the chance that the position, falling from S, stands at S − k."""
+        sizes = self.demand.customers.sizes[:0:-1]
+        padded = np.zeros(len(sizes) + count)
+        padded[len(sizes)] = 1
+        for k in range(1, count):
+            padded[len(sizes) + k] = sizes @ padded[k : len(sizes) + k]
+        return padded[len(sizes) :]
+
+    def _cost_rate(self, positions: np.ndarray) -> Floats:
+        """The expected cost per unit of time that each position causes a lead time later."""
+        demand, customers = self._lead_time_demand, self.demand.customers
+        backlog = excess(demand, positions)
+        rate = self.holding_cost * leftover(demand, positions) + self.backlog_cost * backlog
+        if self.lead_time > 0:
+            newly_short = excess(convolve(demand, customers.sizes), positions) - backlog
+            rate += self.shortage_cost * customers.rate * newly_short
+        return rate
+
+    @cached_property
+    def _lead_time_demand(self) -> Floats:
+        return self.demand.customers.over(self.lead_time)
+
+    def _refuse_if_unbounded(self) -> None:
+        if self.holding_cost == 0:
+            raise arguments.refusal("holding_cost", self.holding_cost, "above 0 for a best rule to exist")
+        if self.backlog_cost == 0 and self.lead_time == 0 and len(self.demand.customers.sizes) > 2:
+            raise arguments.refusal(
+                "backlog_cost",
+                self.backlog_cost,
+                "above 0 when lead_time is 0 and customers may want several units",
+            )
