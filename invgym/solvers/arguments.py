@@ -1,4 +1,4 @@
-"""Checks on the arguments of the analysis functions. Each error has the name, the value and what is allowed."""
+"""Checks on the analysis functions' arguments. Each error has the name, the value and what is allowed."""
 
 import math
 import reprlib
@@ -14,9 +14,15 @@ from invgym.laws import Floats
 Checked = TypeVar("Checked")
 
 
+def _brief(value: Any) -> str:
+    if hasattr(value, "dist"):  # a frozen SciPy distribution shows only its address
+        arguments = [*map(str, value.args), *(f"{key}={item}" for key, item in value.kwds.items())]
+        return f"{value.dist.name}({', '.join(arguments)})"
+    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
 def refusal(name: str, value: Any, allowed: str) -> InputError:
-    shown = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    return InputError(f"{name} must be {allowed}, not {reprlib.repr(shown)}")
+    return InputError(f"{name} must be {allowed}, not {_brief(value)}")
 
 
 def number(name: str, value: Any, allowed: str, accepts: Callable[[float], bool]) -> float:
@@ -61,4 +67,4 @@ def named(name: str, value: Any, check: Callable[[Any], Checked]) -> Checked:
     try:
         return check(value)
     except InputError as error:
-        raise InputError(f"{name}={reprlib.repr(value)}: {error}") from None
+        raise InputError(f"{name}={_brief(value)}: {error}") from None

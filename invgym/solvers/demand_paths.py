@@ -23,6 +23,7 @@ Counts = NDArray[np.int16]
 Indices = NDArray[np.intp]
 
 MAX_TERMS = 20_000_000  # vectors of counts × goods
+MAX_WORK = 2_000_000_000  # goods × rows of stocks × distinct counts of half of the goods
 NEGLIGIBLE_TERM = 1e-16
 BLOCK = 4_000_000  # floats in one work array
 
@@ -96,6 +97,11 @@ def _sum_over_paths(paths: Paths, tables: list[Floats], columns: Indices) -> Flo
     left, right = slice(goods // 2), slice(goods // 2, goods)
     left_counts, left_term = _distinct(paths.counts[:, left])
     right_counts, right_term = _distinct(paths.counts[:, right])
+    if columns.size * len(right_counts) > MAX_WORK:
+        raise TooLargeError(
+            f"{len(columns):,} sets of stocks are too many for {goods} goods and this horizon; "
+            f"the limit here is {MAX_WORK // (goods * len(right_counts)):,}"
+        )
     step = max(1, BLOCK // max(len(left_counts), len(right_counts)))
     for good in range(goods):
         weights = sparse.csr_array((paths.weights[:, good], (right_term, left_term)))

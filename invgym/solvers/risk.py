@@ -2,7 +2,7 @@
 
 From Wojna and Kłodzińska, "The multivariate models of the reserves control and their applications".
 At each request the chain first moves, and its new state j draws an amount from the law `sizes[j]` out of
-stock j. The risk R(T, Z) of (1) is the probability that a request in [0, T] exceeds what is left of its stock.
+stock j. The risk R(T, Z) of (1) is the probability that a request in [0, T] exceeds its stock.
 
 The paper gives only a transform of R. Here R itself is summed, as `demand_paths` explains. Continuous sizes
 are not rounded, and a negative draw counts as 0.
@@ -33,7 +33,7 @@ ROUNDING = 1e-13
 class Risk:
     """R(T, Z), the share of it in which each good is the first to fail, and its numerical error.
 
-    `error` is a bound for whole-unit, exponential, gamma and uniform laws, and an estimate for others.
+    `error` is a bound where `sums` is exact, as for whole-unit and gamma laws, and otherwise an estimate.
     """
 
     probability: float
@@ -43,7 +43,7 @@ class Risk:
 
 @dataclass(frozen=True)
 class Requests:
-    """The checked model: the paper's P, U_j and π, and the law of a request's gap or else the Poisson rate."""
+    """The checked model: the paper's P, U_j and π, and either the gaps' law H or a Poisson rate."""
 
     transition: Floats
     sizes: list[Law]
@@ -131,9 +131,15 @@ def as_requests(
     laws = [named(f"sizes[{j}]", size, as_law) for j, size in enumerate(sizes)]
     if (request_rate is None) == (interarrival is None):
         raise InputError("give exactly one of request_rate (Poisson requests) and interarrival (a law)")
-    if interarrival is None:
-        return Requests(matrix, laws, _start(start_state, goods), non_negative("request_rate", request_rate))
-    return Requests(matrix, laws, _start(start_state, goods), named("interarrival", interarrival, as_law))
+    gaps = non_negative("request_rate", request_rate) if interarrival is None else _gaps(interarrival)
+    return Requests(matrix, laws, _start(start_state, goods), gaps)
+
+
+def _gaps(interarrival: Any) -> Law:
+    law = named("interarrival", interarrival, as_law)
+    if (law.largest if law.continuous is None else law.continuous.sf(0)) == 0:
+        raise refusal("interarrival", interarrival, "a law that is sometimes above 0")
+    return law
 
 
 def _start(start_state: Any, goods: int) -> Floats:

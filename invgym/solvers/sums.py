@@ -1,8 +1,8 @@
 """P(X₁ + … + X_k ≤ level) for independent draws from a law, unrounded, for every k at once.
 
-Whole-unit laws are convolved, and gamma and uniform laws have closed forms: these are exact up to rounding.
-Any other law is convolved on finer and finer grids, and comes with an estimate of its error.
-A negative draw counts as 0.
+A negative draw counts as 0. Whole-unit laws are convolved, and there are closed forms for gamma and uniform
+laws and for normal ones far above 0: these are exact up to rounding. Any other law is convolved on finer and
+finer grids, and comes with an estimate of its error.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,10 +16,10 @@ from invgym.errors import TooLargeError
 from invgym.laws import Floats, Law
 
 NEGLIGIBLE = 1e-15
-GRID_TOLERANCE = 1e-10
+GRID_TOLERANCE = 1e-9
 FIRST_GRID = 2**9
 LAST_GRID = 2**17
-MAX_GRID_WORK = 10_000_000  # draws × grid points, past which a grid is refined no more
+MAX_GRID_WORK = 50_000_000  # draws × grid points, past which a grid is refined no more
 MAX_CELLS = 50_000_000  # draws × levels, or draws × whole units
 
 
@@ -35,6 +35,8 @@ def sum_cdfs(law: Law, levels: Floats, draws: int) -> tuple[Floats, float]:
         return _table(_gamma_sums(frozen, levels), levels, draws), 0.0
     if frozen.support()[0] >= 0 and frozen.dist.name == "uniform":
         return _table(_uniform_sums(frozen, levels), levels, draws), 0.0
+    if frozen.dist.name == "norm" and draws * frozen.cdf(0) < NEGLIGIBLE:
+        return _table(_normal_sums(frozen, levels), levels, draws), 0.0
     return _refined_table(frozen, levels, draws)
 
 
@@ -77,7 +79,7 @@ def _lattice_cdfs(pmf: Floats, points: int) -> Iterator[Floats]:
 def _whole_sums(pmf: Floats, levels: Floats, draws: int) -> Iterator[Floats]:
     units = np.minimum(levels, draws * (len(pmf) - 1)).astype(np.int64)
     points = int(units.max()) + 1
-    mean = max(pmf @ np.arange(len(pmf)), NEGLIGIBLE)
+    mean = max(float(pmf @ np.arange(len(pmf))), NEGLIGIBLE)
     _check_size(min(draws, int(points / mean) + 1), points, "units; count in larger units")
     return (cdf[units] for cdf in _lattice_cdfs(pmf, points))
 
@@ -87,6 +89,11 @@ def _gamma_sums(frozen: Any, levels: Floats) -> Iterator[Floats]:
     scale = frozen.var() / (frozen.mean() - low)
     shape = (frozen.mean() - low) / scale
     return (special.gammainc(k * shape, np.maximum(levels - k * low, 0) / scale) for k in count(1))
+
+
+def _normal_sums(frozen: Any, levels: Floats) -> Iterator[Floats]:
+    mean, sd = frozen.mean(), frozen.std()
+    return (special.ndtr((levels - k * mean) / (sd * np.sqrt(k))) for k in count(1))
 
 
 def _uniform_sums(frozen: Any, levels: Floats) -> Iterator[Floats]:
