@@ -1,0 +1,258 @@
+"""Stocks that are reset at random: examples 6 and 7 of Voina, "Some models of inventory level optimization in
+logistics processes".
+
+In each period, with probability γ and without a look at the stock, the next stock is set to `reset_level`.
+Otherwise it moves by itself:
+
+- buildup (example 6): it grows by one, or with probability `wipeout` (β) drops to 0. A period below `target`
+  costs 1.
+- regeneration (example 7): it goes up by one with probability `up` (α), else down, without limit. A period
+  costs `holding_cost` for each unit in stock and `backlog_cost` for each unit short.
+- the Poisson system: regeneration in continuous time, where supply, demand and resets are Poisson streams.
+
+Laws and costs are closed forms. Both of the paper's theorems are misprinted; these are the corrected ones.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from invgym.errors import InputError, TooLargeError
+from invgym.laws import MAX_SUPPORT, TAIL, Floats
+from invgym.solvers.arguments import non_negative, number, positive, probability, whole
+
+__all__ = [
+    "BlindReset",
+    "PoissonReset",
+    "StockLaw",
+    "best_buildup_reset",
+    "best_poisson_reset",
+    "best_regeneration_reset",
+    "buildup_cost",
+    "buildup_law",
+    "poisson_cost",
+    "poisson_law",
+    "regeneration_cost",
+    "regeneration_law",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class StockLaw:
+    """The long-run probability of each of `stocks`. Those left out have less than 1e-12 in all."""
+
+    stocks: NDArray[np.int64]
+    probabilities: Floats
+
+
+@dataclass(frozen=True)
+class BlindReset:
+    """The long-run cost per period of resetting with probability γ. `stock_cost` leaves out the resets."""
+
+    reset_probability: float
+    cost: float
+    stock_cost: float
+
+
+@dataclass(frozen=True)
+class PoissonReset:
+    """The long-run cost per unit of time of resetting at a rate. `stock_cost` leaves out the resets."""
+
+    reset_rate: float
+    cost: float
+    stock_cost: float
+
+
+def buildup_law(reset_probability: float, *, wipeout: float, reset_level: int) -> StockLaw:
+    """π_k = β (1 − γ) r^k, plus γ r^(k − N) from N = `reset_level` up, where r = (1 − β)(1 − γ)."""
+    gamma, beta = probability("reset_probability", reset_probability), probability("wipeout", wipeout)
+    level = whole("reset_level", reset_level, least=0)
+    if gamma == beta == 0:
+        raise InputError("with reset_probability=0 and wipeout=0 the stock has no long-run law; raise either")
+    growth = (1 - beta) * (1 - gamma)
+    stocks = _stocks(0, level + _reach(beta + gamma - beta * gamma))
+    powers = np.power(growth, stocks, dtype=np.float64)
+    probabilities = beta * (1 - gamma) * powers
+    probabilities[level:] += gamma * powers[: len(powers) - level]
+    return StockLaw(stocks, probabilities)
+
+
+def buildup_cost(
+    reset_probability: float, *, wipeout: float, target: int, reset_level: int, reset_cost: float = 0
+) -> BlindReset:
+    """Theorem 1: `stock_cost` is 1 − P(stock ≥ M), and P(stock ≥ M) = (γ r^(M−N) + β (1−γ) r^M) / (1 − r)."""
+    gamma, beta = probability("reset_probability", reset_probability), probability("wipeout", wipeout)
+    level = whole("reset_level", reset_level, least=0)
+    allowed = f"a whole number, at least reset_level ({level})"
+    target = int(number("target", target, allowed, lambda x: x.is_integer() and x >= level))
+    growth, restart = (1 - beta) * (1 - gamma), beta + gamma - beta * gamma
+    reached = gamma * growth ** (target - level) + beta * (1 - gamma) * growth**target
+    below = max(1 - reached / restart, 0.0) if restart else 0.0  # a stock that only grows passes any target
+    return BlindReset(gamma, below + gamma * non_negative("reset_cost", reset_cost), below)
+
+
+def best_buildup_reset(*, wipeout: float, target: int, reset_level: int, reset_cost: float = 0) -> BlindReset:
+    """The γ from 0 to 1 with the least `buildup_cost`."""
+
+    def outcome(gamma: float) -> BlindReset:
+        return buildup_cost(
+            gamma, wipeout=wipeout, target=target, reset_level=reset_level, reset_cost=reset_cost
+        )
+
+    return outcome(_cheapest(lambda gamma: outcome(gamma).cost))
+
+
+def regeneration_law(reset_probability: float, *, up: float, reset_level: int = 0) -> StockLaw:
+    """The law of example 7, which falls geometrically on both sides of `reset_level`."""
+    gamma = number("reset_probability", reset_probability, "above 0 and at most 1", lambda x: 0 < x <= 1)
+    peak, fall_above, fall_below = _two_sided(gamma, probability("up", up))
+    offsets = _stocks(-_reach(fall_below), _reach(fall_above))
+    probabilities = peak * np.where(offsets > 0, 1 - fall_above, 1 - fall_below) ** abs(offsets)
+    return StockLaw(whole("reset_level", reset_level) + offsets, probabilities)
+
+
+def regeneration_cost(
+    reset_probability: float,
+    *,
+    up: float,
+    holding_cost: float,
+    backlog_cost: float,
+    reset_cost: float,
+    reset_level: int = 0,
+) -> BlindReset:
+    """Theorem 2, for any `reset_level`. At γ = 0 the stock wanders off, and the cost is 0 or infinite."""
+    gamma = probability("reset_probability", reset_probability)
+    stock_cost = _walk_cost(gamma, probability("up", up), holding_cost, backlog_cost, reset_level)
+    return BlindReset(gamma, stock_cost + gamma * non_negative("reset_cost", reset_cost), stock_cost)
+
+
+def best_regeneration_reset(
+    *, up: float, holding_cost: float, backlog_cost: float, reset_cost: float, reset_level: int = 0
+) -> BlindReset:
+    """The γ from 0 to 1 with the least `regeneration_cost`."""
+
+    def outcome(gamma: float) -> BlindReset:
+        return regeneration_cost(
+            gamma,
+            up=up,
+            holding_cost=holding_cost,
+            backlog_cost=backlog_cost,
+            reset_cost=reset_cost,
+            reset_level=reset_level,
+        )
+
+    return outcome(_cheapest(lambda gamma: outcome(gamma).cost))
+
+
+def poisson_law(
+    reset_rate: float, *, supply_rate: float, demand_rate: float, reset_level: int = 0
+) -> StockLaw:
+    """The Poisson system's law. Its events come at a constant rate, so it is that of example 7."""
+    moves, up = _moves(supply_rate, demand_rate)
+    rate = positive("reset_rate", reset_rate)
+    return regeneration_law(rate / (rate + moves), up=up, reset_level=reset_level)
+
+
+def poisson_cost(
+    reset_rate: float,
+    *,
+    supply_rate: float,
+    demand_rate: float,
+    holding_cost: float,
+    backlog_cost: float,
+    reset_cost: float,
+    reset_level: int = 0,
+) -> PoissonReset:
+    """The Poisson system's cost, with holding and backlog charged per unit and unit of time."""
+    moves, up = _moves(supply_rate, demand_rate)
+    rate = non_negative("reset_rate", reset_rate)
+    stock_cost = _walk_cost(rate / (rate + moves), up, holding_cost, backlog_cost, reset_level)
+    return PoissonReset(rate, stock_cost + rate * non_negative("reset_cost", reset_cost), stock_cost)
+
+
+def best_poisson_reset(
+    *,
+    supply_rate: float,
+    demand_rate: float,
+    holding_cost: float,
+    backlog_cost: float,
+    reset_cost: float,
+    reset_level: int = 0,
+) -> PoissonReset:
+    """The rate with the least `poisson_cost`. It can be infinite, but only if resets are free."""
+    moves, up = _moves(supply_rate, demand_rate)
+    price = non_negative("reset_cost", reset_cost)
+
+    def outcome(share_of_events: float) -> PoissonReset:
+        rate = moves * share_of_events / (1 - share_of_events) if share_of_events < 1 else math.inf
+        stock_cost = _walk_cost(share_of_events, up, holding_cost, backlog_cost, reset_level)
+        return PoissonReset(rate, stock_cost + (rate * price if price else 0.0), stock_cost)
+
+    return outcome(_cheapest(lambda share: outcome(share).cost))
+
+
+def _moves(supply_rate: float, demand_rate: float) -> tuple[float, float]:
+    """The rate at which the stock moves by itself, and the share of those moves that are up."""
+    moves = non_negative("supply_rate", supply_rate) + non_negative("demand_rate", demand_rate)
+    if moves == 0:
+        raise InputError("supply_rate and demand_rate are both 0, but one of them must be above 0")
+    return moves, supply_rate / moves
+
+
+def _two_sided(gamma: float, up: float) -> tuple[float, float, float]:
+    """π at the reset level, and the share by which π falls with each step above it and below it.
+
+    Above, that share is 1 − 2α(1 − γ) / (1 + ψ). It is rearranged so that a small γ loses no digits.
+    """
+    drift = (1 - gamma) * (2 * up - 1)
+    variance_term = gamma * (2 - gamma)
+    psi = math.sqrt(variance_term + drift**2)
+    against, along = psi + abs(drift), variance_term / (psi + abs(drift))
+    above, below = (along, against) if drift > 0 else (against, along)
+    return gamma / psi, min((gamma + above) / (1 + psi), 1.0), min((gamma + below) / (1 + psi), 1.0)
+
+
+def _walk_cost(gamma: float, up: float, holding_cost: float, backlog_cost: float, reset_level: int) -> float:
+    holding, backlog = non_negative("holding_cost", holding_cost), non_negative("backlog_cost", backlog_cost)
+    level = whole("reset_level", reset_level)
+    if level < 0:  # the mirror image
+        level, up, holding, backlog = -level, 1 - up, backlog, holding
+    if gamma == 0:
+        return math.inf if (holding > 0 and up >= 0.5) or (backlog > 0 and up <= 0.5) else 0.0
+    peak, _, fall_below = _two_sided(gamma, up)
+    short = peak * (1 - fall_below) ** (level + 1) / fall_below / fall_below
+    mean = level + (1 - gamma) * (2 * up - 1) / gamma
+    return holding * max(mean + short, 0.0) + backlog * short
+
+
+def _reach(fall: float) -> float:
+    """The steps after which a geometric tail, falling by this share at each, is below half of `TAIL`."""
+    return math.log(TAIL / 2) / math.log1p(-fall) if fall < 1 else 0.0
+
+
+def _stocks(low: float, high: float) -> NDArray[np.int64]:
+    if high - low > MAX_SUPPORT:
+        raise TooLargeError(
+            f"the stock's law spans {high - low:.3g} levels, past the limit of {MAX_SUPPORT:,}; "
+            "reset more often, or ask only for the cost"
+        )
+    return np.arange(math.floor(low), math.ceil(high) + 1)
+
+
+def _cheapest(cost: Callable[[float], float]) -> float:
+    """The probability with the least cost. A cost can have several dips, so scan before refining."""
+    from scipy.optimize import minimize_scalar
+
+    log_odds = np.linspace(-30, 30, 601)
+    costs = [cost(special.expit(x)) for x in log_odds]
+    centre, step = log_odds[np.argmin(costs)], log_odds[1] - log_odds[0]
+    shift = minimize_scalar(
+        lambda x: cost(special.expit(centre + x)), bounds=(-step, step), options={"xatol": 1e-10}
+    ).x
+    inside, end = float(special.expit(centre + shift)), min((0.0, 1.0), key=cost)
+    # Next to an end, rounding alone can make an inner point look cheaper.
+    return inside if cost(inside) < cost(end) * (1 - TAIL) else end
