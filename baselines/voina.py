@@ -13,7 +13,7 @@ from invgym.solvers import lot_sizes, resets
 
 DEMAND = {"law": "normal", "mean": 30, "sd": 3}
 BUYER: dict[str, Any] = {"demand": DEMAND, "order_cost": 60, "unit_cost": 30, "horizon": 400}
-HOLDING = BUYER | {"holding_cost": 6 / 400}
+HOLDING: dict[str, Any] = BUYER | {"holding_cost": 6 / 400}
 
 
 def heading(title: str) -> None:

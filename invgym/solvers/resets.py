@@ -75,10 +75,9 @@ def buildup_law(reset_probability: float, *, wipeout: float, reset_level: int) -
         raise InputError("with reset_probability=0 and wipeout=0 the stock has no long-run law; raise either")
     growth = (1 - beta) * (1 - gamma)
     stocks = _stocks(0, level + _reach(beta + gamma - beta * gamma))
-    powers = np.power(growth, stocks, dtype=np.float64)
-    probabilities = beta * (1 - gamma) * powers
-    probabilities[level:] += gamma * powers[: len(powers) - level]
-    return StockLaw(stocks, probabilities)
+    since_wipeout = beta * (1 - gamma) * np.power(growth, stocks)
+    since_reset = gamma * np.power(growth, stocks[level:] - level)
+    return StockLaw(stocks, since_wipeout + np.pad(since_reset, (level, 0)))
 
 
 def buildup_cost(
@@ -111,7 +110,7 @@ def regeneration_law(reset_probability: float, *, up: float, reset_level: int = 
     gamma = number("reset_probability", reset_probability, "above 0 and at most 1", lambda x: 0 < x <= 1)
     peak, fall_above, fall_below = _two_sided(gamma, probability("up", up))
     offsets = _stocks(-_reach(fall_below), _reach(fall_above))
-    probabilities = peak * np.where(offsets > 0, 1 - fall_above, 1 - fall_below) ** abs(offsets)
+    probabilities = peak * np.power(np.where(offsets > 0, 1 - fall_above, 1 - fall_below), abs(offsets))
     return StockLaw(whole("reset_level", reset_level) + offsets, probabilities)
 
 
