@@ -1,0 +1,71 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+NO_VALUE = {
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "#nv",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    "missing",
+    "\\n",
+    ".",
+    "?",
+}
+DASHES = {"-", "--", "–", "—", "−"}
+
+NUMERAL = re.compile(
+    r"(?P<sign>[-−–+(])? ?(?P<digits>[.,]?\d(?:[\d.,'’ ]*[\d.])?)(?P<exponent>e[-+]?\d{1,3})?(?P<after>[-)])?"
+    r"(?: ?(?:pcs?|pieces?|units?|ea|each|stk?|stück|szt|uds?)\.?)?",
+    re.IGNORECASE,
+)
+
+
+def _digits_pattern(decimal: str, groupers: str) -> re.Pattern[str]:
+    # Groups of two before the last three are the Indian way: 12,34,567.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{groupers}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?!,)"
+    return re.compile(rf"(?P<whole>{grouped}|\d*)(?:[{decimal}](?P<fraction>\d*))?")
+
+
+DIGITS = {"point": _digits_pattern(".", ",'’ "), "comma": _digits_pattern(",", ".'’ ")}
+
+
+@lru_cache(maxsize=1 << 16)
+def values_of(text: str) -> dict[str, float]:
+    """The value of `text` under each decimal mark, "point" or "comma", that makes it a number."""
+    numeral = NUMERAL.fullmatch(text)
+    if numeral is None or (numeral["sign"] == "(") != (numeral["after"] == ")"):
+        return {}
+    sign = -1 if numeral["after"] or numeral["sign"] not in (None, "+") else 1
+    values = {}
+    for mark, pattern in DIGITS.items():
+        parts = pattern.fullmatch(numeral["digits"])
+        if parts and not (numeral["exponent"] and re.search(r"\D", parts["whole"])):
+            whole = re.sub(r"\D", "", parts["whole"])
+            values[mark] = sign * float(f"0{whole}.{parts['fraction'] or 0}{numeral['exponent'] or ''}")
+    return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that `cells` prove, by numbers that can be read in one way only."""
+    proven = {mark for cell in cells if len(values := values_of(cell)) == 1 for mark in values}
+    return proven.pop() if len(proven) == 1 else None
+
+
+def rough_value(text: str) -> float | None:
+    """A value of `text`, for telling what a cell is before the decimal mark is known."""
+    return max(values_of(text).values(), default=None)
+
+
+def is_void(text: str) -> bool:
+    """Whether `text` is blank, or stands where a number would."""
+    return not text or text in DASHES or text.casefold() in NO_VALUE

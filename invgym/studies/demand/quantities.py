@@ -1,0 +1,110 @@
+"""A table's quantity cells as numbers. What could be read in two ways stops, with the option for each."""
+
+import math
+from collections.abc import Callable
+from typing import NoReturn
+
+import numpy as np
+
+from invgym.errors import InputError
+from invgym.laws import Floats
+from invgym.studies.demand.numerals import DASHES, decimal_mark, is_void, values_of
+from invgym.studies.demand.options import ReadOptions
+from invgym.studies.demand.tables import Column, Table
+from invgym.studies.demand.wording import counted, listed, quoted
+
+LARGEST = 1e12
+ROUNDING_ERROR = 1e-6
+
+
+def read_quantities(
+    table: Table, columns: list[Column], delimiter: str | None, options: ReadOptions, notes: list[str]
+) -> Floats:
+    """The cells of `columns`, by row and column, with NaN where there is no value."""
+    cells = {cell for column in columns for cell in column.cells}
+
+    def stop_at(is_wrong: Callable[[str], bool], cause: str) -> None:
+        if wrong := set(filter(is_wrong, cells)):
+            _stop(table, columns, wrong, cause)
+
+    stop_at(
+        lambda cell: not (is_void(cell) or values_of(cell)),
+        "is not a number; correct it, or leave the column out with --ignore",
+    )
+    if options.dashes == "stop":
+        stop_at(DASHES.__contains__, "may mean no demand (--dashes zero) or no record (--dashes missing)")
+    mark = _decimal_mark(table, cells, delimiter) if options.decimal == "auto" else options.decimal
+    if mark is None:
+        stop_at(
+            lambda cell: len(set(values_of(cell).values())) > 1,
+            "may have a decimal mark or a thousands separator; give --decimal point or --decimal comma",
+        )
+    elif options.decimal != "auto":
+        stop_at(lambda cell: not (is_void(cell) or mark in values_of(cell)), f"does not fit --decimal {mark}")
+
+    value = {cell: _value(cell, mark, options) for cell in cells}
+    stop_at(
+        lambda cell: abs(value[cell]) > LARGEST, "is too large for a quantity; is it a code? See --ignore"
+    )
+    if options.negative == "stop":
+        stop_at(
+            lambda cell: value[cell] < 0,
+            "is negative; --negative zero leaves returns out, and --negative net takes them off the period",
+        )
+    if options.fractional == "stop" and options.unit is None:
+        stop_at(
+            lambda cell: ROUNDING_ERROR < value[cell] % 1 < 1 - ROUNDING_ERROR,
+            "is not a whole number; give --fractional round, or count in smaller units, as with --unit 0.1",
+        )
+    if markers := sorted(cell for cell in cells if cell and is_void(cell) and cell not in DASHES):
+        notes.append(f"Cells with {listed(markers)} were read as blanks.")
+    quantities = np.array([[value[cell] for cell in column.cells] for column in columns]).T
+    if options.negative == "zero" and (negative := quantities < 0).any():
+        notes.append(f"Counted {counted(negative.sum(), 'negative value')} as zero.")
+        quantities[negative] = 0
+    return quantities
+
+
+def whole_units(demand: Floats, options: ReadOptions, notes: list[str]) -> Floats:
+    """Each period's total in whole units. Rounding comes last, so that small parts add up."""
+    if (negative := demand < 0).any():
+        notes.append(f"Returns exceeded demand in {counted(negative.sum(), 'period')}, counted as zero.")
+    exact = np.maximum(demand, 0) / (options.unit or 1)
+    if (exact > LARGEST).any():
+        raise InputError(f"a period's demand is over {LARGEST:,.0f} units; give a larger --unit")
+    whole = np.rint(exact.round(6))  # halves go to the even side, which keeps the mean
+    if options.unit is not None:
+        notes.append(f"Demand is counted in units of {options.unit:g}; give costs for such a unit.")
+    if rounded := int((abs(whole - exact) > ROUNDING_ERROR).sum()):
+        notes.append(f"Rounded the demand of {counted(rounded, 'period')} to whole units.")
+    return whole
+
+
+def _decimal_mark(table: Table, cells: set[str], delimiter: str | None) -> str | None:
+    """The mark that the quantities prove, or failing that other numbers such as prices."""
+    if all(len(set(values_of(cell).values())) < 2 for cell in cells):
+        return None
+    others = (cell for column in table.columns if column.kind == "number" for cell in set(column.cells))
+    if mark := decimal_mark(cells) or decimal_mark(others):
+        return mark
+    # Where commas part the cells, a quoted 1,234 has a thousands separator.
+    return "point" if delimiter == "," and not any("." in cell for cell in cells if values_of(cell)) else None
+
+
+def _value(cell: str, mark: str | None, options: ReadOptions) -> float:
+    if values := values_of(cell):
+        return values.get(mark or "", next(iter(values.values())))
+    meaning = options.dashes if cell in DASHES else options.blanks
+    return 0.0 if meaning == "zero" else math.nan
+
+
+def _stop(table: Table, columns: list[Column], wrong: set[str], cause: str) -> NoReturn:
+    places = [
+        (row, column.position, column.name, cell)
+        for column in columns
+        for row, cell in zip(table.rows, column.cells, strict=True)
+        if cell in wrong
+    ]
+    row, _, name, cell = min(places)
+    others = f" (and {counted(len(places) - 1, 'more cell')})" if len(places) > 1 else ""
+    raise InputError(f"row {row}, column {quoted(name)}: {quoted(cell)}{others} {cause}")
