@@ -63,8 +63,9 @@ TIME = re.compile(
     r"(?:[t ,]+|(?<=\d{4}):)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"
     r" ?(?:z|[a-z]{3,4})? ?(?:[-+]\d\d(?::?\d\d)?)?(?= \d{4}$|$)"
 )
+SPAN = re.compile(r"(.+?)(?: [-–] | to |(?<=\d{4}-\d\d-\d\d)/)(\w+\W.+)")
 NOISE = re.compile(
-    rf"st|nd|rd|th|er|of|de|del|x|fy|ending|starting|г|[年月日]|{plain('[년월일]')}|{QUANTITY}"
+    rf"st|nd|rd|th|er|of|de|del|x|fy|ending|starting|commencing|г|[年月日]|{plain('[년월일]')}|{QUANTITY}"
 )
 UNIT_LETTERS = {
     "w": "week",
@@ -109,20 +110,29 @@ def read_dates(
         raise _misfit(places)
     if any(key in DAY_ORDERS for label in places for key in readings(label)) and order != "auto":
         if order not in choices:
-            label = next(label for label in places if not {order, "only"} & readings(label).keys())
-            raise InputError(f"{places[label]}: {quoted(label)} does not fit --date-order {order}")
+            odd = next(label for label in places if not {order, "only"} & readings(label).keys())
+            raise InputError(f"{places[odd]}: {quoted(odd)} does not fit --date-order {order}")
         return choices[order]
     if weeks and "yw" in choices:
         return choices["yw"]
     if choices.keys() & DAY_ORDERS:
         return _choose_day_order(choices, places, notes)
     # Jan-05 is a month or a day: the right reading leaves the fewest holes in the calendar.
-    return min(choices.values(), key=_periods_spanned)
+    stamps = min(choices.values(), key=_periods_spanned)
+    if label := next((label for label in places if re.fullmatch(r"\d\d?\W\d\d?", label)), None):
+        spelling = "%B %Y" if stamps[label].has_year else "%d %B"
+        notes.append(
+            f"Dates like {quoted(label)} were read as {date.fromordinal(stamps[label].at):{spelling}}."
+        )
+    return stamps
 
 
 def _candidates(text: str) -> Candidates:
     if len(text) > 60:
         return {}
+    if (span := SPAN.fullmatch(text)) and is_date(span[1]) and is_date(span[2]):
+        return _candidates(span[2])  # the end of a span is sure to have the year
+    text = re.sub(r"(?i)^w/[ce]\b", "", text)  # week commencing, or ending
     text = re.sub(r"^(\d+)[.,]0$", r"\1", text)  # a whole number that has passed through a float
     if re.fullmatch(r"\d{5}[.,]\d+", text):  # a spreadsheet's day number, with the time of day
         text = text[:5]
@@ -148,16 +158,17 @@ def _from_numbers(numbers: list[str]) -> Candidates:
         case [number]:
             return {"number": partial(_number, number), **_from_digits(number)}
         case [year, part] if len(year) == 4:
-            found = {"ym": partial(_month, year, part), "yw": partial(_week, year, part)}
+            month = partial(_month, year, part)
+            found = {"ym": month, "my": month, "yw": partial(_week, year, part)}
             if int(part) in (int(year) + 1, (int(year) + 1) % 100):  # a financial year, 2023/24
                 found["yy"] = partial(_year, year)
             return found
         case [part, year] if len(year) == 4:
-            return {"ym": partial(_month, year, part), "yw": partial(_week, year, part)}
+            return _from_numbers([year, part])
         case [first, second]:
             return {
                 "my": partial(_month, second, first),
-                "ym": partial(_month, first, second),
+                "ym": partial(_month, first.zfill(len(second)), second),
                 "md": partial(_day, None, first, second),
                 "dm": partial(_day, None, second, first),
             }
@@ -282,6 +293,8 @@ def _year(year: str) -> Stamp:
 def _consistent_readings(places: Mapping[str, str], weeks: bool) -> dict[str, dict[str, Stamp]]:
     """The column under each order that reads all of it."""
     each = {label: readings(label) for label in places}
+    if any(re.fullmatch(r"\d{4}[.,]0\d", label) for label in places):  # kept as a number, 2024.10 is 2024.1
+        each |= {label: readings(f"{label}0") for label in places if re.fullmatch(r"\d{4}[.,][1-5]", label)}
     choices = {}
     for order in ("only", *DAY_ORDERS, "my", "ym", "yy", "yw", "md", "dm", "number"):
         stamps = {label: found.get(order) or found.get("only") for label, found in each.items()}

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -88,6 +89,8 @@ def _read(path: Path, options: ReadOptions) -> Histories:
     if layout.name == "records":
         items, period, demand = _from_records(names, dates, values[:, 0], weeks, options, notes)
     elif layout.name == "rows":
+        if layout.dates:
+            names, across, values = _years_side_by_side(names, dates, across, values, options)
         items, period, demand = _from_grid(names, across, values, weeks, options, notes)
     else:
         items, period, demand = _from_grid(across, dates, values.T, weeks, options, notes)
@@ -151,10 +154,17 @@ def _filled_down(column: Column) -> Column:
 
 def _item_names(table: Table, layout: Layout) -> Sequence[str]:
     if layout.items:
-        return list(map(" / ".join, zip(*(column.cells for column in layout.items), strict=True)))
+        return list(map(" / ".join, zip(*map(_codes, layout.items), strict=True)))
     if layout.name == "records":
         return [layout.quantities[0].name] * len(table.rows)
-    return [f"row {row}" for row in table.rows]
+    return ["demand" if layout.dates else f"row {row}" for row in table.rows]
+
+
+def _codes(column: Column) -> Sequence[str]:
+    """The column's cells, less the ".0" that whole numbers gain when they pass through floats."""
+    if all(re.fullmatch(r"\d+[.,]0+", cell) for cell in column.cells):
+        return [cell.rstrip("0")[:-1] for cell in column.cells]
+    return column.cells
 
 
 def _date_labels(table: Table, layout: Layout) -> Sequence[str]:
@@ -172,12 +182,16 @@ def _date_labels(table: Table, layout: Layout) -> Sequence[str]:
     return list(map("-".join, zip(*parts, strict=True)))
 
 
+def _item_key(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def _number_items(names: Labels, notes: list[str]) -> tuple[list[str], Integers]:
     """The items, each in its commonest spelling, and the item of each label."""
     spellings = defaultdict(list)
     counts = Counter(names.texts)
     for name in counts:
-        spellings[name.casefold()].append(name)
+        spellings[_item_key(name)].append(name)
     if mixed := [same for same in spellings.values() if len(same) > 1]:
         notes.append(f"Names that differ only in letter case are one item, such as {listed(mixed[0])}.")
     if padded := [name for name in counts if name.startswith("0") and name.lstrip("0") in counts]:
@@ -192,7 +206,8 @@ def _from_records(
 ) -> tuple[list[str], str, Floats]:
     items, item_of = _number_items(names, notes)
     stamps = read_dates(dates.first_places(), options.date_order, notes, weeks=weeks)
-    _check_calendar(dates, stamps, item_of, options, notes)
+    _check_years(dates, stamps, item_of, options, notes)
+    _check_gaps(dates, stamps, options, notes)
     period = find_period(stamps.values(), options.period, notes)
     index = {text: period.index(stamp.at) for text, stamp in stamps.items()}
     first, span = min(index.values()), max(index.values()) - min(index.values()) + 1
@@ -222,20 +237,33 @@ def _from_records(
     return items, period.name, recorded.reshape(len(items), span)
 
 
-def _check_calendar(
+def _check_years(
     dates: Labels, stamps: dict[str, Stamp], item_of: Integers, options: ReadOptions, notes: list[str]
 ) -> None:
-    """Absent periods become zeros, so a missing or mistyped year would change every item's demand."""
-    if not all(stamp.has_year for stamp in stamps.values()):
-        latest: dict[int, int] = {}
-        for at, (item, text) in enumerate(zip(item_of.tolist(), dates.texts, strict=True)):
-            if stamps[text].at < latest.get(item, 0):
-                raise InputError(
-                    f"{dates.place(at)}: {quoted(text)} has no year, and follows a later date; add years, "
-                    "or name a column of years too, as in --date Year --date Month"
-                )
-            latest[item] = stamps[text].at
+    """Without years, this January and the next would be added up."""
+    numbered = any(stamp.unit == "number" for stamp in stamps.values())
+    if not numbered and all(stamp.has_year for stamp in stamps.values()):
+        return
+    latest: dict[int, int] = {}
+    steps_back = []
+    for row, (item, text) in enumerate(zip(item_of.tolist(), dates.texts, strict=True)):
+        if stamps[text].at < latest.get(item, 0):
+            steps_back.append((row, latest[item], stamps[text].at))
+        latest[item] = stamps[text].at
+    # Plain numbers may come in any order, so they are in doubt only if they start again as a year does.
+    restarts = all(before in (12, 52, 53) and after <= 1 for _, before, after in steps_back)
+    if steps_back and (restarts or not numbered) and options.repeats == "stop":
+        row = steps_back[0][0]
+        raise InputError(
+            f"{dates.place(row)}: {quoted(dates.texts[row])} has no year, and follows a later date; "
+            "add a column of years, or give --repeats add if all rows are of one year"
+        )
+    if not numbered:
         notes.append("The dates have no year, and were taken to lie in one leap year.")
+
+
+def _check_gaps(dates: Labels, stamps: dict[str, Stamp], options: ReadOptions, notes: list[str]) -> None:
+    """Absent periods become zeros, so one mistyped year would change every item's demand."""
     order = sorted(stamps, key=lambda text: stamps[text].at)
     if len(order) < 4:
         return
@@ -250,6 +278,27 @@ def _check_calendar(
     if gap > max(3 * rest, STRAY_DATE_DAYS) and options.period == "auto":
         raise InputError(f"{finding}; correct the date, or give --period to count the time between as zeros")
     notes.append(f"Check {finding}.")
+
+
+def _years_side_by_side(
+    names: Labels, years: Labels, months: Labels, values: Floats, options: ReadOptions
+) -> tuple[Labels, Labels, Floats]:
+    """Turn a row per item and year into a row per item. `months` may be weeks or quarters too."""
+    keys = [(_item_key(name), year) for name, year in zip(names.texts, years.texts, strict=True)]
+    if options.repeats == "stop":
+        _refuse_repeats(names, keys, "item and year")
+    _, first_rows, item_of = np.unique([name for name, _ in keys], return_index=True, return_inverse=True)
+    distinct_years, year_of = np.unique(years.texts, return_inverse=True)
+    wide = np.full((len(first_rows), len(distinct_years), len(months.texts)), np.nan)
+    wide[item_of, year_of] = 0
+    np.add.at(wide, (item_of, year_of), values)
+    rows = sorted(first_rows.tolist())
+    labels = [f"{year} {month}" for year in distinct_years for month in months.texts]
+    return (
+        Labels([names.texts[row] for row in rows], [names.numbers[row] for row in rows], names.side),
+        Labels(labels, [*months.numbers] * len(distinct_years), months.side),
+        wide[item_of[rows]].reshape(len(rows), -1),
+    )
 
 
 def _from_grid(

@@ -94,9 +94,11 @@ class _Finder:
             return first.kind == "text" and len(rest) > 1 and all(c.kind in ("number", "void") for c in rest)
         periods = self._period_columns()
         others = _except(self.free, periods)
+        dated = [column for column in periods if kind_of(column.heading) == "date"]
+        if len(dated) > 1 and self._year_column(periods):
+            return True
         if not periods or any(_is_time(column) for column in others[:1]):
             return False
-        dated = [column for column in periods if kind_of(column.heading) == "date"]
         if len(dated) >= max(len(self._numeric()) / 2, 2):
             return True
         # "P1", "2001" or "7" may as well be an item's code, so the rows must have labels.
@@ -104,7 +106,7 @@ class _Finder:
             headings.item_rank(column.heading) > 1 or (column.kind == "text" and _may_be_item(column))
             for column in others
         )
-        if len(dated) < 2 and any(map(_is_time, others)):
+        if len(dated) < 2 and any(map(_is_time, _except(others, self._year_column(periods)))):
             return False
         if labelled:
             return len(periods) > 1 or bool(dated) or len(self._numeric()) == 1
@@ -127,13 +129,16 @@ class _Finder:
     def _row_per_item(self) -> Layout:
         periods = self._period_columns()
         labels = [c for c in _except(self.free, periods) if not periods or c.position < periods[0].position]
-        items = self.given.items or self._item_columns(labels or _except(self.free, periods))
+        labels += [c for c in _except(self.free, periods + labels) if headings.item_rank(c.heading) > 1]
+        years = self._year_column(periods)
+        labels = _except(labels or self.free, periods + years)
+        items = self.given.items or self._item_columns(labels)
         if not items and (periods or self.given.name == "rows"):
             named_by = [column for column in labels if not headings.is_aside(column.heading)]
             items = sorted(named_by, key=_counts_rows)[:1]
         unknown = [
             column
-            for column in _except(self._numeric(), items + periods)
+            for column in _except(self._numeric(), items + periods + years)
             if not (self._is_total(column) or readings(column.heading))
             and headings.quantity_rank(column.heading) >= 0
         ]
@@ -146,7 +151,13 @@ class _Finder:
             )
         if not periods:
             raise self._stop("no column holds quantities")
-        return Layout("rows", items, [], periods)
+        return Layout("rows", items, years, periods)
+
+    def _year_column(self, periods: list[Column]) -> list[Column]:
+        """The column of years in a table that has months or weeks across, and a row for each year."""
+        if not periods or not all(map(_lacks_year, (column.heading for column in periods))):
+            return []
+        return [c for c in self.free if headings.date_part(c.heading) == "year" and _is_time(c)][:1]
 
     def _date_columns(self) -> list[Column]:
         timed = [column for column in self.free if _is_time(column)]
@@ -182,11 +193,12 @@ class _Finder:
         labels = [column for column in self.free if column.kind == "text" and _may_be_item(column)]
         itemised = [column for column in self.free if headings.item_rank(column.heading) > 1]
         counted = any(headings.is_only_quantity(column.heading) for column in numeric)
+        counting = [column for column in numeric if headings.quantity_rank(column.heading) == 2]
         if not dates:
             return bool(set(labels) & {*self.free[:1], *itemised} or (itemised and counted))
         if counted or set(labels) & set(itemised) or (labels and len(numeric) <= 1):
             return True
-        return _distinct(dates) < len(self.table.rows) and bool(labels or itemised)
+        return _distinct(dates) < len(self.table.rows) and bool(labels or itemised or len(counting) == 1)
 
     def _records(self, dates: list[Column]) -> Layout:
         if not dates:
@@ -322,7 +334,12 @@ def _counts_rows(column: Column) -> bool:
 
 def _may_be_item(column: Column) -> bool:
     aside = headings.is_aside(column.heading) or headings.date_part(column.heading)
-    return not aside and not all(map(is_weekday, _sample(column)))
+    flags = ("true", "false", "yes", "no")
+    return not aside and not all(is_weekday(cell) or cell.casefold() in flags for cell in _sample(column))
+
+
+def _lacks_year(label: str) -> bool:
+    return all(stamp.unit == "number" or not stamp.has_year for stamp in readings(label).values())
 
 
 def _is_stray(column: Column, periods: list[Column]) -> bool:

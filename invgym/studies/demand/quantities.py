@@ -33,7 +33,7 @@ def read_quantities(
     )
     if options.dashes == "stop":
         stop_at(DASHES.__contains__, "may mean no demand (--dashes zero) or no record (--dashes missing)")
-    mark = _decimal_mark(table, cells, delimiter) if options.decimal == "auto" else options.decimal
+    mark = _decimal_mark(table, cells, delimiter, notes) if options.decimal == "auto" else options.decimal
     if mark is None:
         stop_at(
             lambda cell: len(set(values_of(cell).values())) > 1,
@@ -80,15 +80,23 @@ def whole_units(demand: Floats, options: ReadOptions, notes: list[str]) -> Float
     return whole
 
 
-def _decimal_mark(table: Table, cells: set[str], delimiter: str | None) -> str | None:
+def _decimal_mark(table: Table, cells: set[str], delimiter: str | None, notes: list[str]) -> str | None:
     """The mark that the quantities prove, or failing that other numbers such as prices."""
-    if all(len(set(values_of(cell).values())) < 2 for cell in cells):
+    doubtful = sorted(cell for cell in cells if len(set(values_of(cell).values())) > 1)
+    if not doubtful:
         return None
     others = (cell for column in table.columns if column.kind == "number" for cell in set(column.cells))
-    if mark := decimal_mark(cells) or decimal_mark(others):
-        return mark
-    # Where commas part the cells, a quoted 1,234 has a thousands separator.
-    return "point" if delimiter == "," and not any("." in cell for cell in cells if values_of(cell)) else None
+    mark = decimal_mark(cells) or decimal_mark(others)
+    separators = {separator for cell in doubtful for separator in ".," if separator in cell}
+    # No format writes 7 beside 1.250 for one and a quarter, and a comma in comma-separated text is no mark.
+    bare = [len(cell) for cell in cells if cell.isdecimal()]
+    grouped = len(doubtful) >= 5 and max(bare, default=4) <= 3 and any(c.endswith("0") for c in doubtful)
+    if mark is None and len(separators) == 1 and (delimiter in separators or (grouped and delimiter != ",")):
+        mark = "point" if "," in separators else "comma"
+    if mark is not None:
+        value = values_of(doubtful[0])[mark]
+        notes.append(f"Numbers like {quoted(doubtful[0])} were read as {value:g}; --decimal changes that.")
+    return mark
 
 
 def _value(cell: str, mark: str | None, options: ReadOptions) -> float:

@@ -11,7 +11,7 @@ from typing import Literal
 
 from invgym.errors import InputError
 from invgym.studies.demand import headings
-from invgym.studies.demand.dates import is_date, readings
+from invgym.studies.demand.dates import is_date
 from invgym.studies.demand.numerals import is_void, rough_value, values_of
 from invgym.studies.demand.options import ReadOptions
 from invgym.studies.demand.sheets import MAX_CELLS, Row, Sheet, too_large
@@ -286,13 +286,13 @@ def _total_rows(table: Table) -> list[int]:
 
 
 def _total_labels(column: Column) -> set[str]:
-    """Such as "Total", and "Tea total" in a column that has "Tea". "Colgate Total" is an item."""
+    """Such as "Total", and "Tea total" below rows of "Tea". "Colgate Total" is an item."""
     cells = set(column.cells)
     summed = {cell: headings.totalled(cell) for cell in cells if not cell.isdecimal()}
     if not any(what is not None for what in summed.values()):
         return set()
     own = Counter(column.cells)
-    labels = set(map(headings.plain, cells))
+    labels = Counter(map(headings.plain, column.cells))
     return {
         cell
         for cell, what in summed.items()
@@ -300,9 +300,9 @@ def _total_labels(column: Column) -> set[str]:
         and (
             not what
             or column.kind != "text"
-            or (what in labels and own[cell] == 1)
+            or (own[cell] == 1 < labels[what])
             or headings.is_known(what)
-            or bool(readings(what))
+            or re.fullmatch(r"(?:19|20)\d\d", what)
         )
     }
 

@@ -25,7 +25,16 @@ def days(*labels, **options):
         *("Monday, 25 March 2024", "25. März 2024", "25 de marzo de 2024", "25 mars 2024", "2024年3月25日"),
         *("2024-03-25T23:59:59.123+01:00", "2024-03-25 00:00:00 UTC", "3/25/2024 1:05 PM", "X2024.03.25"),
         *("Mon Mar 25 10:00:00 CET 2024", "45376", "45376.75", "1711324800", "1711324800000"),
-        *("2024-W13", "2024W13", "KW 13/2024", "Week 13 2024", "Week of 2024-03-25", "2024-W13-1"),
+        *(
+            "2024-W13",
+            "2024W13",
+            "KW 13/2024",
+            "Week 13 2024",
+            "Week of 2024-03-25",
+            "2024-W13-1",
+            "w/c 25 Mar 2024",
+            "2024-03-19/2024-03-25",
+        ),
     ],
 )
 def test_spellings_of_a_day(label):
@@ -67,6 +76,8 @@ def test_one_date_settles_the_order_of_all():
 def test_the_column_tells_years_from_days_and_months_from_weeks():
     assert days("Jan-01", "Feb-01", "Mar-01")[1] == date(2001, 2, 1)
     assert [day.day for day in days("Jan-01", "Jan-02", "Jan-03")] == [1, 2, 3]
+    assert days("2024.09", "2024.1", "2024.11")[1] == date(2024, 10, 1)
+    assert days("2024-01", "2024-02-01", "Mar-24")[2] == date(2024, 3, 1)
     assert days("202401", "202402")[1] == date(2024, 2, 1)
     assert days("202401", "202402", weeks=True)[1] == date(2024, 1, 8)
     assert days("202402", "202413", "202414", "202415")[0] == date(2024, 1, 8)
