@@ -1,1 +1,80 @@
-"""Inventory environments with exact optima."""
+"""Inventory environments with exact optima, so that a policy's optimality gap is computed, not guessed.
+
+Importing the package registers its environments with Gymnasium. Everything else loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from invgym.envs.registry import register, register_built_in
+from invgym.errors import ConvergenceError, InputError, InvgymError, TooLargeError
+
+if TYPE_CHECKING:
+    from invgym.laws import Law
+    from invgym.learning.agent import Agent
+    from invgym.learning.saving import load
+    from invgym.learning.training import train
+    from invgym.learning.vec_env import make_sb3_vec
+    from invgym.scoring.evaluation import evaluate
+    from invgym.scoring.export import ModelArrays, model_arrays
+    from invgym.scoring.results import Mistake, Score, Solution
+    from invgym.scoring.solving import heuristics, solve
+    from invgym.studies.scenarios import make
+    from invgym.systems.plain import PlainSystem
+    from invgym.systems.policy import Policy
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Agent",
+    "ConvergenceError",
+    "InputError",
+    "InvgymError",
+    "Law",
+    "Mistake",
+    "ModelArrays",
+    "PlainSystem",
+    "Policy",
+    "Score",
+    "Solution",
+    "TooLargeError",
+    "evaluate",
+    "heuristics",
+    "load",
+    "make",
+    "make_sb3_vec",
+    "model_arrays",
+    "register",
+    "solve",
+    "train",
+]
+
+_HOMES = {
+    "laws": ("Law",),
+    "learning.agent": ("Agent",),
+    "learning.saving": ("load",),
+    "learning.training": ("train",),
+    "learning.vec_env": ("make_sb3_vec",),
+    "scoring.evaluation": ("evaluate",),
+    "scoring.export": ("ModelArrays", "model_arrays"),
+    "scoring.results": ("Mistake", "Score", "Solution"),
+    "scoring.solving": ("heuristics", "solve"),
+    "studies.scenarios": ("make",),
+    "systems.plain": ("PlainSystem",),
+    "systems.policy": ("Policy",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"invgym.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'invgym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+register_built_in()

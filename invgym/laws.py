@@ -74,7 +74,19 @@ class Law:
         return isinstance(other, Law) and self.spec == other.spec
 
     def __hash__(self) -> int:
-        return hash(repr(self))
+        return hash(tuple(value for value in self.spec.values() if not isinstance(value, list | dict)))
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> Any:
+        """Let a parameter annotated as `Law` be given in any accepted form."""
+        from pydantic_core import core_schema
+
+        def tabulated(written: Any) -> Law:
+            law = as_law(written)
+            _ = law.pmf  # a law too wide to tabulate fails here, under its parameter's name
+            return law
+
+        return core_schema.no_info_plain_validator_function(tabulated)
 
     @cached_property
     def pmf(self) -> Floats:
@@ -163,7 +175,9 @@ class Law:
         if math.isnan(lowest):
             raise InputError(f"the arguments are outside the range of scipy.stats.{family.name}")
         if isinstance(family, stats.rv_discrete) and not (lowest >= 0 and lowest.is_integer()):
-            raise InputError(f"a discrete law must take whole values from 0 up, but this starts at {lowest:g}")
+            raise InputError(
+                f"a discrete law must take whole values from 0 up, but this starts at {lowest:g}"
+            )
         return frozen
 
 
@@ -230,7 +244,9 @@ def _simplest(spec: dict[str, Any]) -> dict[str, Any]:
             if variance == mean:
                 return {"law": "poisson", "mean": mean}
             if variance < mean or mean == 0:
-                raise InputError(f"a negative binomial needs 0 < mean <= variance, not {mean:g} and {variance:g}")
+                raise InputError(
+                    f"a negative binomial needs 0 < mean <= variance, not {mean:g} and {variance:g}"
+                )
         case {"law": "uniform", "low": low, "high": high} if low > high:
             raise InputError(f"low ({low:g}) must not exceed high ({high:g})")
         case {"law": "uniform", "low": low, "high": high} if low == high:

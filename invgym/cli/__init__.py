@@ -1,0 +1,51 @@
+"""The command line: parsing and printing only. Commands import their work when run, so that --help is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from invgym import __version__
+from invgym.cli.evaluate import evaluate
+from invgym.cli.listing import list_scenarios
+from invgym.cli.solve import solve
+from invgym.cli.train import train
+from invgym.errors import InvgymError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+app.command("list")(list_scenarios)
+for command in (solve, train, evaluate):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"invgym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Inventory environments with exact optima."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(
+                errors="replace"
+            )  # a legacy code page lacks some letters of the authors' names
+    try:
+        app(arguments, prog_name="invgym")
+    except InvgymError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)
+    except MemoryError:
+        print("error: out of memory; reduce the instance's capacity, demand or lead time", file=sys.stderr)
+        sys.exit(1)

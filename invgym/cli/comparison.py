@@ -1,0 +1,45 @@
+"""The table that sets policies beside the optimum, for the terminal and for JSON."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from rich.table import Table
+
+from invgym.cli.options import console, percent, table
+from invgym.errors import TooLargeError
+
+if TYPE_CHECKING:
+    from invgym.scoring.results import Score
+
+
+def summary(score: Score, rule: Any = None) -> dict[str, Any]:
+    names = "cost", "optimal_cost", "gap", "exact", "stderr", "costs", "fill_rate"
+    return {"rule": None if rule is None else str(rule)} | {name: getattr(score, name) for name in names}
+
+
+def heuristic_summaries(env: Any) -> dict[str, dict[str, Any]]:
+    from invgym.scoring.evaluation import evaluate
+    from invgym.scoring.solving import heuristic
+
+    summaries = {}
+    for name in env.unwrapped.system.heuristics():
+        try:
+            policy = heuristic(env, name)
+        except TooLargeError as error:
+            console(stderr=True).print(f"{name} is left out: {error}")
+        else:
+            summaries[name] = summary(evaluate(env, policy), policy.rule)
+    return summaries
+
+
+def comparison(summaries: dict[str, dict[str, Any]]) -> Table:
+    rows = table("Policy", "Cost", "Gap", "Rule", right=("Cost", "Gap"))
+    for name, each in summaries.items():
+        cost = f"{each['cost']:.6f}" + ("" if each["exact"] else f" ± {each['stderr']:.2g}")
+        rows.add_row(name, cost, percent(each["gap"]), each["rule"] or "")
+    return rows
+
+
+def optimum_summary(cost: float, rule: Any) -> dict[str, Any]:
+    return {"cost": cost, "gap": 0.0, "exact": True, "rule": "no simple form" if rule is None else str(rule)}

@@ -1,0 +1,89 @@
+"""invgym solve"""
+
+from __future__ import annotations
+
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.table import Table
+
+from invgym.cli.comparison import comparison, heuristic_summaries, optimum_summary
+from invgym.cli.options import JsonOption, ScenarioArgument, SetOption, console, print_json, table
+from invgym.studies.scenarios import load_scenario
+
+if TYPE_CHECKING:
+    from invgym.scoring.results import Solution
+
+SHOWN_DECISIONS = 15
+JSON_STATES = 10_000
+CRITERIA = {
+    "average": "long-run average cost per period",
+    "episode": "expected cost of an episode",
+    "discounted": "expected discounted cost",
+    "finite_horizon": "expected cost over the horizon",
+}
+
+
+def solve(
+    scenario: ScenarioArgument,
+    settings: SetOption = None,
+    method: Annotated[
+        str, typer.Option(help="auto, policy_iteration, value_iteration or linear_programme.")
+    ] = "auto",
+    discount: Annotated[float | None, typer.Option(help="Minimise discounted cost with this factor.")] = None,
+    horizon: Annotated[int | None, typer.Option(help="Minimise the cost of this many periods.")] = None,
+    heuristics: Annotated[bool, typer.Option(help="Tune and score each heuristic too.")] = True,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the optimum, its policy and each heuristic's gap."""
+    from invgym.scoring import solving
+
+    chosen = load_scenario(scenario, settings or ())
+    env: Any = chosen.make()
+    best = solving.solve(env, method=method, discount=discount, horizon=horizon)
+    others = heuristic_summaries(env) if heuristics and best.criterion in ("average", "episode") else {}
+    fields = env.unwrapped.observation_fields
+    if as_json:
+        policy = {"fields": fields, "states": best.states.tolist(), "actions": best.actions.tolist()}
+        print_json(
+            {
+                "scenario": chosen.name,
+                "parameters": env.unwrapped.parameters,
+                "criterion": best.criterion,
+                "cost": best.cost,
+                "error_bound": best.error_bound,
+                "rule": None if best.rule is None else str(best.rule),
+                "heuristics": others,
+                "policy": policy if len(best.states) <= JSON_STATES else None,
+            }
+        )
+        return
+    out = console()
+    out.print(f"{chosen.name}: {CRITERIA[best.criterion]}, to within {best.error_bound:.1e}\n")
+    out.print(comparison({"optimal": optimum_summary(best.cost, best.rule)} | others))
+    if best.rule is None:
+        out.print("", _decisions(best, fields))
+
+
+def _decisions(best: Solution, fields: tuple[str, ...]) -> Table:
+    """The whole policy if it is short, and else the decisions that it makes most often."""
+    from invgym.systems.occupancy import model_occupancy
+
+    if len(fields) == 1:
+        pairs = zip(best.states[:, 0].tolist(), best.actions.tolist(), strict=True)
+        stretches = [
+            (action, [stock for stock, _ in run]) for action, run in groupby(pairs, lambda pair: pair[1])
+        ]
+        if len(stretches) <= SHOWN_DECISIONS:
+            rows = table(*fields, "Optimal action", right=(*fields, "Optimal action"))
+            for action, stocks in stretches:
+                rows.add_row(" to ".join(map(str, dict.fromkeys((stocks[0], stocks[-1])))), str(action))
+            return rows
+    visits = model_occupancy(best.policy.system, best.actions)
+    headers = (*fields, "Optimal action", "Visit rate")
+    rows = table(*headers, right=headers)
+    rows.caption = "The most visited states"
+    for i in sorted((-visits.rates).argsort(kind="stable")[:SHOWN_DECISIONS]):
+        rows.add_row(*map(str, visits.states[i]), str(visits.actions[i]), f"{visits.rates[i]:.4f}")
+    return rows

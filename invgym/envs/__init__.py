@@ -1,0 +1,1 @@
+"""One Env and one VectorEnv for all systems, the registry, and rendering."""

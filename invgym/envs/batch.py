@@ -1,0 +1,211 @@
+"""The arrays behind one environment or many, and the part of the Gymnasium contract that both share."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.envs.registration import EnvSpec
+
+from invgym.envs.registry import system_class
+from invgym.errors import InputError
+from invgym.laws import Floats
+from invgym.solvers.model import Ints
+from invgym.systems.actions import ActionForm
+from invgym.systems.base import System
+from invgym.systems.draws import DRAW, Stream, scramble
+from invgym.systems.loops import ENDED, Rules
+from invgym.systems.parameters import plain
+
+RENDER_MODES = ["ansi", "rgb_array", "human"]
+RENDER_FPS = 4
+REMEMBERED_PERIODS = 40
+NO_LIMIT = 2**62
+
+
+class Outputs(NamedTuple):
+    observations: np.ndarray
+    rewards: Floats
+    reports: Floats
+    flags: np.ndarray
+    masks: np.ndarray
+
+
+class Played(NamedTuple):
+    """Enough to play a period again, so that rendering costs a step nothing more than this record."""
+
+    clock: int
+    state: Ints
+    action: int
+    outcome: int
+    stream: Stream
+
+
+class Batch:
+    def __init__(self, system: System, form: str, size: int, time_limit: int | None, restarts: bool) -> None:
+        self.system, self.form, self.size = system, ActionForm(system, form), size
+        limits = [limit for limit in (time_limit, len(system.series)) if limit and limit > 0]
+        self.rules = Rules(
+            self.form.position_fields, self.form.idle_action, min(limits, default=NO_LIMIT), restarts
+        )
+        self.start, self.series = system.start, np.array(system.series, np.int64)
+        self.states = np.tile(self.start, (size, 1))
+        self.streams = np.zeros((size, 2), np.uint64)  # the episode's stream, and the key that seeds the next
+        self.clocks = np.full(size, ENDED, np.int64)
+        self.report_width = 2 + len(system.cost_kinds)
+
+    def spaces(self) -> tuple[spaces.Box, spaces.Space[Any]]:
+        low, high = np.array([(field.low, field.high) for field in self.system.fields], np.float32).T
+        actions = spaces.Box(-1, 1, (1,), np.float32) if self.form.box else spaces.Discrete(self.form.count)
+        return spaces.Box(low.copy(), high.copy(), dtype=np.float32), actions
+
+    def outputs(self, masks: bool = True) -> Outputs:
+        return Outputs(
+            np.empty(self.states.shape, np.float32),
+            np.empty(self.size),
+            np.empty((self.size, self.report_width)),
+            np.empty((3, self.size), np.bool_),
+            np.empty((self.size, self.form.count if masks else 0), np.int8),
+        )
+
+    def arguments(self, actions: Ints, outputs: Outputs) -> tuple[Any, ...]:
+        """All but the last three arguments of the system's `step` loop."""
+        own = self.rules, self.start, self.series, self.states, self.streams, self.clocks
+        return self.system.constants, *own, actions, *outputs
+
+    def seed(self, which: Any, seeds: Any) -> None:
+        self.streams[which, 1] = scramble(np.asarray(seeds, np.uint64).reshape(-1))
+
+    def restart(self, which: Any, states: Any = None) -> Outputs:
+        """Start new episodes for the environments `which`, from `states` if given, and observe them all."""
+        given = None if states is None else self.checked_states(states)
+        waiting = self.clocks == ENDED
+        waiting[which] = False
+        self.clocks[waiting] = 0
+        self.clocks[which] = ENDED
+        outputs = self.observe()
+        if given is not None:
+            self.states[which] = np.broadcast_to(given, self.states.shape)[which]
+            outputs = self.observe()
+        self.clocks[waiting] = ENDED
+        return outputs
+
+    def observe(self) -> Outputs:
+        outputs = self.outputs()
+        self.system.loops.step(*self.arguments(np.zeros(self.size, np.int64), outputs), 0, self.size, False)
+        return outputs
+
+    def masks(self, states: Ints) -> np.ndarray:
+        """The feasible actions in any states, as booleans."""
+        viewer = self.resized(len(states))
+        viewer.states[:], viewer.clocks[:] = states, 0
+        return viewer.observe().masks.view(np.bool_)
+
+    def resized(self, size: int) -> Batch:
+        return Batch(self.system, self.form.name, size, None, restarts=False)
+
+    def checked_states(self, given: Any) -> Ints:
+        """States from a user: a row like an observation, a row per environment, or a dict of some fields."""
+        fields = self.system.fields
+        names = [field.name for field in fields]
+        wrong = f"options['state']={given!r:.100}"
+        try:
+            if isinstance(given, Mapping):
+                if not set(given) <= set(names):
+                    raise ValueError
+                columns = (given.get(name, first) for name, first in zip(names, self.start, strict=True))
+                given = np.stack(np.broadcast_arrays(*columns), axis=-1)
+            rows = np.array(given, float, ndmin=2)
+        except (TypeError, ValueError):
+            rows = np.empty((0, 0))
+        if rows.shape not in ((1, len(fields)), (self.size, len(fields))):
+            raise InputError(
+                f"{wrong}: a state is a list of {len(names)} numbers, or a dict, for {', '.join(names)}"
+            )
+        for (name, low, high, *_), column in zip(fields, rows.T, strict=True):
+            if not ((column >= low) & (column <= high) & (column == np.round(column))).all():
+                raise InputError(f"{wrong}: {name} must be a whole number from {low} to {high}")
+        states = rows.astype(np.int64)
+        for state in np.unique(states, axis=0):
+            if objection := self.system.objection(state):
+                raise InputError(f"{wrong}: {objection}")
+        self.system.admit(states)
+        return states
+
+    def about_to_play(self, index: int) -> Played:
+        clock = int(self.clocks[index])
+        outcome = int(self.series[clock % len(self.series)]) if len(self.series) else DRAW
+        return Played(clock, self.states[index].copy(), 0, outcome, self.streams[index].copy())
+
+
+class Inventory:
+    """What the single and the vector environment have in common."""
+
+    system: System
+    render_mode: str | None
+    _batch: Batch
+    _spec: EnvSpec | None = None
+
+    def _set_up(self, system: str | System, parameters: dict[str, Any], render_mode: str | None) -> None:
+        if render_mode not in (None, *RENDER_MODES):
+            raise InputError(f"render_mode={render_mode!r}: it should be one of {', '.join(RENDER_MODES)}")
+        self.system = system_class(system)(**parameters) if isinstance(system, str) else system
+        self.render_mode = render_mode
+        self._viewer: Any = None
+
+    @property
+    def observation_fields(self) -> tuple[str, ...]:
+        """The name of each entry of an observation."""
+        return tuple(field.name for field in self.system.fields)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The system's parameters in plain form, defaults included."""
+        return self.system.parameters
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        """Keep the spec fit for JSON even if the environment was made with arrays or SciPy distributions."""
+        if spec is not None:
+            checked = self.system.parameters
+            kwargs = {name: plain(value) for name, value in spec.kwargs.items()}
+            spec = dataclasses.replace(spec, kwargs=kwargs | {k: checked[k] for k in kwargs if k in checked})
+        self._spec = spec
+
+    def _new_history(self) -> deque[Played]:
+        return deque(maxlen=REMEMBERED_PERIODS)
+
+    def _draw(self, history: deque[Played], state: Ints) -> Any:
+        if self._viewer is None:
+            from invgym.envs.rendering import Viewer
+
+            self._viewer = Viewer(self.system, str(self.render_mode), RENDER_FPS)
+        return self._viewer.render(list(history), state)
+
+    def _close_viewer(self) -> None:
+        if getattr(self, "_viewer", None) is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None, "_call": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.system.admit(self._batch.states)
+
+
+def checked_options(options: Mapping[str, Any] | None, *allowed: str) -> Mapping[str, Any]:
+    if unknown := set(options or ()) - set(allowed):
+        raise InputError(
+            f"reset has no option {unknown.pop()!r}; it takes {' and '.join(map(repr, allowed))}"
+        )
+    return options or {}

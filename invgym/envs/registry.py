@@ -1,0 +1,105 @@
+"""The systems by name, and their Gymnasium ids."""
+
+from __future__ import annotations
+
+import re
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
+
+import gymnasium as gym
+
+from invgym.errors import InputError
+
+if TYPE_CHECKING:
+    from invgym.systems.base import System
+
+NAMESPACE = "invgym"
+EPISODE_LENGTH = 1000
+
+
+class Entry(NamedTuple):
+    path: str  # module:Class
+    summary: str
+    ends: bool = False  # whether episodes terminate by themselves
+
+
+BUILT_IN = {
+    "LimitedDeficit-v0": Entry(
+        "limited_deficit:LimitedDeficit", "Bartl: a limited deficit and a quantity discount"
+    ),
+    "Backlog-v0": Entry("backlog:Backlog", "Tijms: a lead time, full backlog and (s,S) rules"),
+    "Staggered-v0": Entry("staggered:Staggered", "Gerencsér: orders that arrive in instalments"),
+    "MarkovEnvironment-v0": Entry(
+        "markov_environment:MarkovEnvironment",
+        "Wojna and Kłodzińska: a reserve shared among goods",
+        ends=True,
+    ),
+    "Regeneration-v0": Entry("regeneration:Regeneration", "Voina: a wandering stock that can be reset"),
+    "Buildup-v0": Entry("buildup:Buildup", "Voina: a stock that builds up and is wiped out"),
+    "ReorderPoint-v0": Entry("reorder_point:ReorderPoint", "Voina: a fixed lot and urgent purchases"),
+    "LostSales-v0": Entry("lost_sales:LostSales", "Zipkin: lost sales with a lead time"),
+    "ModulatedDemand-v0": Entry(
+        "modulated_demand:ModulatedDemand", "Song and Zipkin: demand that follows a chain"
+    ),
+}
+
+_own_systems: dict[str, type[System]] = {}
+
+
+def _register(name: str, time_limit: int | None) -> str:
+    gym.register(
+        f"{NAMESPACE}/{name}",
+        entry_point="invgym.envs.single:InventoryEnv",
+        vector_entry_point="invgym.envs.vector:InventoryVectorEnv",
+        max_episode_steps=time_limit,
+        kwargs={"system": name},
+    )
+    return f"{NAMESPACE}/{name}"
+
+
+def register_built_in() -> None:
+    for name, entry in BUILT_IN.items():
+        _register(name, None if entry.ends else EPISODE_LENGTH)
+
+
+def register(system: type[System], version: int = 0) -> str:
+    """Register a `PlainSystem` subclass with Gymnasium, and return its id: ``invgym/<class name>-v<version>``."""
+    from invgym.systems.base import System
+
+    if not (isinstance(system, type) and issubclass(system, System)):
+        raise InputError(f"register takes a subclass of invgym.PlainSystem, not {system!r}")
+    name = f"{system.__name__}-v{version}"
+    if name in BUILT_IN:
+        raise InputError(f"{name} is a built-in environment; give the class another name")
+    known = name in _own_systems
+    _own_systems[name] = system  # a notebook cell that is run again replaces its class
+    return f"{NAMESPACE}/{name}" if known else _register(name, EPISODE_LENGTH)
+
+
+def find(text: str) -> str | None:
+    """The registered name that `text` spells, in any letter case and with or without namespace and version."""
+    wanted = re.sub(rf"^({NAMESPACE}:)?{NAMESPACE}/|[_ ]|-(?!v\d+$)", "", text.strip().lower())
+    names = [name for name in (*BUILT_IN, *_own_systems) if wanted in _spellings(name)]
+    return max(names, key=lambda name: int(name.rpartition("-v")[2]), default=None)
+
+
+def _spellings(name: str) -> tuple[str, str]:
+    plain = name.lower().replace("_", "")
+    return plain, plain.rpartition("-v")[0]
+
+
+def system_class(name: str) -> type[System]:
+    if name in _own_systems:
+        return _own_systems[name]
+    if name not in BUILT_IN:
+        raise InputError(f"{name} is not registered; import the module that registers it first")
+    module, _, kind = BUILT_IN[name].path.partition(":")
+    return getattr(import_module(f"invgym.systems.{module}"), kind)
+
+
+def name_of(system: System) -> str:
+    """The registered name of a system's class."""
+    kind = type(system)
+    own = (name for name, registered in _own_systems.items() if registered is kind)
+    built_in = (name for name, entry in BUILT_IN.items() if entry.path.endswith(f":{kind.__name__}"))
+    return next(own, None) or next(built_in, f"{kind.__name__}-v0")

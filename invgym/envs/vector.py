@@ -1,0 +1,180 @@
+"""The native vector environment of every system."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from invgym.envs.batch import RENDER_FPS, RENDER_MODES, Batch, Inventory, Outputs, checked_options
+from invgym.envs.sharing import Sharer
+from invgym.errors import InputError
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
+from invgym.systems.loops import COSTS, DEMAND, ENDED, INFEASIBLE, TERMINATED, TRUNCATED, UNMET, bind
+
+
+class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):  # type: ignore[misc]
+    """`num_envs` environments stepped in one compiled loop.
+
+    With ``reset(seed=s)``, environment i plays exactly as a single environment seeded with s + i.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        system: str | System,
+        num_envs: int = 1,
+        max_episode_steps: int | None = None,
+        autoreset_mode: str | AutoresetMode = "next_step",
+        actions: str = "quantity",
+        render_mode: str | None = None,
+        **parameters: Any,
+    ) -> None:
+        if isinstance(num_envs, bool) or not isinstance(num_envs, int | np.integer) or num_envs < 1:
+            raise InputError(f"num_envs={num_envs!r}: it should be a whole number from 1")
+        self._set_up(system, parameters, render_mode)
+        self._mode = _autoreset_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self.num_envs, self.action_form = int(num_envs), actions
+        restarts = self._mode is AutoresetMode.NEXT_STEP
+        self._batch = Batch(self.system, actions, self.num_envs, max_episode_steps, restarts)
+        self.single_observation_space, self.single_action_space = self._batch.spaces()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._histories = [self._new_history() for _ in range(self.num_envs if render_mode else 0)]
+        self._unfinished: np.ndarray | None = None  # None until the first reset
+        self._call: Any = None
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """`options` takes "reset_mask", and "state": one for all, or one for each environment."""
+        given = checked_options(options, "reset_mask", "state")
+        which = np.ones(self.num_envs, bool)
+        if given.get("reset_mask") is not None:
+            which = np.array(given["reset_mask"])
+            if which.shape != (self.num_envs,) or which.dtype != bool or not which.any():
+                raise InputError(
+                    f"reset_mask must be a bool array of shape ({self.num_envs},) with a True in it"
+                )
+        if self._unfinished is None:
+            self._batch.seed(slice(None), self.np_random.integers(2**63, size=self.num_envs))
+            self._batch.restart(slice(None))
+            self._unfinished = np.ones(self.num_envs, bool)
+        self._seed(seed, which)
+        outputs = self._batch.restart(which, given.get("state"))
+        self._unfinished[which] = True
+        self._forget(which)
+        return outputs.observations, {"action_mask": outputs.masks, "_action_mask": which}
+
+    def _seed(self, seed: Any, which: np.ndarray) -> None:
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seeds = np.arange(self.num_envs, dtype=np.uint64) + np.uint64(int(seed) % 2**64)
+            self._batch.seed(which, seeds[which])
+        elif seed is not None:
+            if len(seed) != self.num_envs:
+                raise InputError(f"seed must be one number or a list of {self.num_envs}, not of {len(seed)}")
+            seeded = [i for i in np.flatnonzero(which) if seed[i] is not None]
+            self._batch.seed(seeded, [int(seed[i]) % 2**64 for i in seeded])
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        stepped = self._batch.clocks != ENDED
+        taken, outputs = self.advance(actions)
+        terminated, truncated = outputs.flags[TERMINATED], outputs.flags[TRUNCATED]
+        observations, info = outputs.observations, self._info(taken, outputs, stepped)
+        if self._mode is AutoresetMode.DISABLED:
+            self._unfinished = ~(terminated | truncated)
+        elif self._mode is AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
+            final = np.full(self.num_envs, None, object)
+            for i in np.flatnonzero(ended):
+                final[i] = observations[i]
+            fresh = self.restart(ended)
+            observations = fresh.observations
+            info = self._info(taken.copy(), outputs._replace(masks=fresh.masks), ~ended) | {
+                "final_obs": final,
+                "_final_obs": ended,
+                "final_info": self._info(taken, outputs, ended, observed=ended),
+                "_final_info": ended,
+            }
+        return observations, outputs.rewards, terminated, truncated, info
+
+    def advance(self, actions: Any, masks: bool = True) -> tuple[Ints, Outputs]:
+        """The arrays of a step, with no `info` and no same-step reset. For adapters."""
+        if self._unfinished is None or (self._mode is AutoresetMode.DISABLED and not self._unfinished.all()):
+            raise gym.error.ResetNeeded(
+                "reset the environments that have ended, or have not begun, before step()"
+            )
+        taken, outputs = self._batch.form.whole(actions, self.num_envs), self._batch.outputs(masks)
+        arguments = self._batch.arguments(taken, outputs)
+        if self._call is None:
+            self._call = Sharer(bind(self.system.loops.step, (*arguments, 0, 0, True)), self.num_envs)
+        played = [self._batch.about_to_play(i) for i in range(len(self._histories))]
+        self._call(arguments)
+        for history, period, action in zip(self._histories, played, taken, strict=False):
+            if period.clock == ENDED:
+                history.clear()
+            else:
+                history.append(period._replace(action=int(action)))
+        if self.render_mode == "human":
+            self.render()
+        return taken, outputs
+
+    def restart(self, which: np.ndarray) -> Outputs:
+        """The arrays of a partial reset. For adapters."""
+        self._forget(which)
+        return self._batch.restart(which)
+
+    def _forget(self, which: np.ndarray) -> None:
+        for i in np.flatnonzero(which[: len(self._histories)]):
+            self._histories[i].clear()
+
+    def _info(
+        self, taken: Ints, outputs: Outputs, stepped: np.ndarray, observed: Any = None
+    ) -> dict[str, Any]:
+        costs: dict[str, np.ndarray] = {}
+        for column, kind in enumerate(self.system.cost_kinds, COSTS):
+            costs[kind], costs[f"_{kind}"] = outputs.reports[:, column], stepped
+        return {
+            "costs": costs,
+            "_costs": stepped,
+            "demand": outputs.reports[:, DEMAND],
+            "_demand": stepped,
+            "unmet": outputs.reports[:, UNMET],
+            "_unmet": stepped,
+            "action": taken,
+            "_action": stepped,
+            "infeasible": outputs.flags[INFEASIBLE],
+            "_infeasible": stepped,
+            "action_mask": outputs.masks,
+            "_action_mask": np.ones(self.num_envs, bool) if observed is None else observed,
+        }
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are feasible now, a row per environment."""
+        return self._batch.masks(self._batch.states)
+
+    def render(self) -> Any:
+        """A frame per environment. A window shows the first one only."""
+        shown = self._histories[:1] if self.render_mode == "human" else self._histories
+        frames = tuple(map(self._draw, shown, self._batch.states))
+        return frames if self.render_mode in ("ansi", "rgb_array") else None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._close_viewer()
+
+
+def _autoreset_mode(mode: str | AutoresetMode) -> AutoresetMode:
+    spelled = str(getattr(mode, "value", mode)).replace("_", "").lower()
+    for known in AutoresetMode:
+        if known.value.lower() == spelled:
+            return known
+    raise InputError(f'autoreset_mode={mode!r}: it should be "next_step", "same_step" or "disabled"')

@@ -1,0 +1,1 @@
+"""Solving an environment, and scoring a policy against the optimum."""

@@ -1,0 +1,88 @@
+"""An instance's optimal actions and the regret of any other, in any state of the environment."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from invgym.laws import Floats
+from invgym.solvers import average, total
+from invgym.solvers.average import Optimum
+from invgym.solvers.model import Ints, Model
+from invgym.systems.base import System
+from invgym.systems.exploration import enumerate_model
+from invgym.systems.loops import COSTS
+
+Solver = Callable[[Model, Floats], tuple[Optimum, list[Ints]]]  # gives the actions of each period too
+
+
+def long_run(method: str, model: Model, guess: Floats) -> tuple[Optimum, list[Ints]]:
+    optimum = total.episode(model) if model.episodic else average.METHODS[method](model, guess)
+    return optimum, [optimum.actions]
+
+
+class Solved(NamedTuple):
+    model: Model
+    locate: Callable[[Ints], Ints]
+    optimum: Optimum
+    plan: list[Ints]
+
+
+class Optimal:
+    """The exact model leaves out states that no optimal policy reaches. A policy that goes there is measured
+    against a larger model, built when first needed.
+    """
+
+    def __init__(self, system: System, solver: Solver) -> None:
+        self.system, self._solver = system, solver
+        self.own = Solved(system.model, system.locate, *solver(system.model, system.first_guess()))
+        self._widest, self._roots = self.own, system.start[None]
+
+    def _covering(self, states: Ints) -> Solved:
+        if (self.own.locate(states) >= 0).all():
+            return self.own
+        if len(outside := states[self._widest.locate(states) < 0]):
+            index, model = enumerate_model(
+                self.system, np.vstack([self._roots, outside, self.system.model_states])
+            )
+            self._widest = Solved(model, index.find, *self._solver(model, np.zeros(model.size)))
+            self._roots = index.states
+        return self._widest
+
+    def actions(self, states: Ints, period: int = 0) -> Ints:
+        indexes = self.own.locate(states)
+        actions = self.own.plan[period][indexes]
+        if (outside := indexes < 0).any():
+            low, high = self.system.worthwhile(states[outside])
+            if (open_choice := high > low).any():
+                undecided = states[outside][open_choice]
+                solved = self._covering(undecided)
+                low[open_choice] = solved.plan[period][solved.locate(undecided)]
+            actions[outside] = low
+        return actions
+
+    def regrets(self, states: Ints, actions: Ints) -> Floats:
+        """How much more each action costs in all than the best one, if play is optimal afterwards."""
+        low, high = self.system.worthwhile(states)
+        beyond = np.flatnonzero((actions < low) | (actions > high))
+        branches = self.system.expand(states[beyond], actions[beyond]) if len(beyond) else None
+        model, locate, optimum, _ = self._covering(
+            np.vstack([states, branches.states]) if branches else states
+        )
+        indexes = locate(states)
+        taken = model.action_values(indexes, np.clip(actions, low, high), optimum.values)
+        if branches:
+            afterwards = branches.chances * optimum.values[locate(branches.states)]
+            taken[beyond] = branches.reports[:, COSTS:].sum(axis=1) + np.add.reduceat(
+                afterwards, branches.starts[:-1]
+            )
+        regrets = taken - model.action_values(indexes, optimum.actions[indexes], optimum.values)
+        return np.where(regrets > 2 * optimum.error_bound, regrets, 0.0)
+
+
+def optimal_for(system: System) -> Optimal:
+    """The long-run optimum, solved once for each instance."""
+    if "optimal" not in system.memo:
+        system.memo["optimal"] = Optimal(system, partial(long_run, "auto"))
+    return system.memo["optimal"]

@@ -1,0 +1,82 @@
+"""Named instances, and the suites that group them."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+from invgym.envs.registry import BUILT_IN
+
+
+class Instance(NamedTuple):
+    env: str
+    parameters: dict[str, Any]
+
+
+class Suite(NamedTuple):
+    summary: str
+    scenarios: tuple[str, ...]
+
+
+def _papers() -> dict[str, Instance]:
+    worked_example = {"lead_time": 0, "capacity": 8, "must_order_at": 2, "min_level": 4}
+    return {
+        "bartl": Instance("LimitedDeficit-v0", {}),
+        "tijms": Instance("Backlog-v0", {}),
+        "tijms-example": Instance("Backlog-v0", worked_example),
+        "gerencser": Instance("Staggered-v0", {}),
+        "gerencser-one-delivery": Instance("Staggered-v0", {"instalments": 0}),
+        "wojna-klodzinska": Instance("MarkovEnvironment-v0", {}),
+        "wojna-klodzinska-static": Instance("MarkovEnvironment-v0", {"reviews": 1}),
+        "voina-reorder-point": Instance("ReorderPoint-v0", {}),
+        "voina-buildup": Instance("Buildup-v0", {}),
+        "voina-regeneration": Instance("Regeneration-v0", {}),
+    }
+
+
+def _tijms() -> dict[str, Instance]:
+    tables = product((False, True), ("backlog_cost", "shortage_cost"), (4, 0))
+    instances = {}
+    for table, (batches, penalty, order_cost) in enumerate(tables, 1):
+        for rate, lead_time in product((3, 4, 5, 6), range(4)):
+            demand = (
+                {"law": "compound_poisson", "rate": rate, "sizes": [0.5, 0.1, 0.3, 0.1]} if batches else rate
+            )
+            parameters = {
+                "demand": demand,
+                "lead_time": lead_time,
+                "order_cost": order_cost,
+                "backlog_cost": 0,
+            }
+            instances[f"tijms-table{table}-rate{rate}-lead{lead_time}"] = Instance(
+                "Backlog-v0", parameters | {penalty: 20}
+            )
+    return instances
+
+
+def _zheng_federgruen() -> dict[str, Instance]:
+    common = {"lead_time": 0, "order_cost": 64, "backlog_cost": 9, "accounting": "end_of_period"}
+    return {
+        f"zheng-federgruen-mean{mean}": Instance("Backlog-v0", {"demand": mean} | common)
+        for mean in (10, 20, 25, 40, 60, 75)
+    }
+
+
+def _zipkin() -> dict[str, Instance]:
+    return {
+        f"zipkin-{law}-cost{cost}-lead{lead_time}": Instance(
+            "LostSales-v0",
+            {"demand": {"law": law, "mean": 5}, "lost_sale_cost": cost, "lead_time": lead_time},
+        )
+        for law, cost, lead_time in product(("poisson", "geometric"), (4, 9, 19, 39), (1, 2, 3, 4))
+    }
+
+
+INSTANCES = _papers() | _tijms() | _zheng_federgruen() | _zipkin()
+
+SUITES = {
+    "quick": Suite("Three systems, for a first look", ("Backlog-v0", "LimitedDeficit-v0", "LostSales-v0")),
+    "defaults": Suite("Every environment with its defaults", tuple(BUILT_IN)),
+    "papers": Suite("The five papers' own instances", tuple(_papers())),
+    "tijms": Suite("Tijms's eight tables", tuple(_tijms())),
+    "zheng-federgruen": Suite("Zheng and Federgruen's (s,S) instances", tuple(_zheng_federgruen())),
+    "zipkin": Suite("Zipkin's lost-sales test bed", tuple(_zipkin())),
+}

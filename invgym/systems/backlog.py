@@ -1,0 +1,288 @@
+"""Tijms, Computing Optimal (s,S) Policies by Means of Markov-Programming."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from invgym.compiled import kernel
+from invgym.errors import InputError
+from invgym.laws import Floats, Law, as_law
+from invgym.solvers.model import MAX_STATES, Ints, Model, falling
+from invgym.solvers.s_S import Best, best_rule, relative_values, zheng_federgruen
+from invgym.systems.demand import NO_FLOOR, Demand, DemandSystem, Exposure, demand_constants, serve
+from invgym.systems.draws import Stream
+from invgym.systems.exploration import Branches
+from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
+from invgym.systems.occupancy import policy_occupancy
+from invgym.systems.parameters import Accounting, Cost
+from invgym.systems.pipeline import Bounds, PipelineSystem, order_range, pass_along
+from invgym.systems.policy import Policy
+from invgym.systems.rules import SS, BaseStock, descend, position_policy
+
+ORDERING, HOLDING, BACKLOG, SHORTAGE = range(COSTS, COSTS + 4)
+
+
+class Constants(NamedTuple):
+    demand: Demand
+    bounds: Bounds
+    lead_time: int
+    single_order: bool
+    order_costs: Floats
+    holding_cost: float
+    backlog_cost: float
+    shortage_cost: float
+
+
+@kernel
+def feasible(c: Constants, state: Ints) -> tuple[int, int]:
+    if c.single_order:
+        for slot in range(1, c.bounds.slots + 1):
+            if state[slot]:
+                return 0, 0
+    return order_range(c.bounds, state)
+
+
+@kernel
+def period(c: Constants, state: Ints, order: int, outcome: int, stream: Stream, report: Floats) -> bool:
+    opening = state[0] + (order if c.lead_time == 0 else 0)
+    demand, held, owed = serve(c.demand, opening, NO_FLOOR, outcome, stream, report)
+    state[0] += pass_along(state, c.bounds.slots, order) - demand
+    unmet = max(demand - max(opening, 0), 0)
+    report[DEMAND] = demand
+    report[UNMET] = unmet
+    report[ORDERING] = c.order_costs[order]
+    report[HOLDING] = c.holding_cost * held
+    report[BACKLOG] = c.backlog_cost * owed
+    report[SHORTAGE] = c.shortage_cost * unmet
+    return False
+
+
+class Backlog(PipelineSystem, DemandSystem):
+    """Periodic review with a lead time, where every unmet customer waits.
+
+    ## Observation
+    `net_stock` after this period's delivery, then the `lead_time` − 1 orders under way, oldest first.
+
+    ## Action
+    The order. The position may not pass `capacity`, and from `must_order_at` down must reach `min_level`.
+
+    ## Reward
+    Minus the costs of ordering, holding, backlog and shortage that fall in this period.
+
+    ## Start and end
+    No stock and no orders. Episodes are truncated, and never terminate.
+    """
+
+    demand: Law = as_law(4)  # λ, p_k
+    order_cost: Cost = 4  # K
+    unit_cost: Cost = 0  # c
+    order_cost_table: tuple[Cost, ...] | None = None  # c(0), c(1), ...; linear beyond it (4.4.42)
+    holding_cost: Cost = 1  # c1
+    backlog_cost: Cost = 20  # c2
+    shortage_cost: Cost = 0  # c3
+    accounting: Accounting = "continuous"  # remark 1
+    single_order: bool = False  # remark 2
+
+    dynamics: ClassVar[Dynamics] = Dynamics(feasible, period)
+
+    def check(self) -> None:
+        if self.accounting == "continuous":
+            self.require_customers('; accounting="end_of_period" takes any law')
+        if self.order_cost_table and self.order_cost_table[0] != 0:
+            raise InputError(
+                f"order_cost_table[0]={self.order_cost_table[0]:g}: the table starts with the cost of ordering "
+                "nothing, which must be 0"
+            )
+        if self.holding_cost == 0 and self.order_cost > 0 and self.capacity is None:
+            raise InputError("holding_cost=0: larger orders are then always cheaper, so give a capacity")
+
+    @property
+    def cost_kinds(self) -> tuple[str, ...]:
+        return "ordering", "holding", "backlog", "shortage"
+
+    @property
+    def phases(self) -> int:
+        """With a single order, the phase is the number of periods until it is delivered."""
+        return self.slots + 1 if self.single_order else 1
+
+    @property
+    def demand_scale(self) -> tuple[float, int]:
+        return self.demand.mean, self.largest_demand
+
+    @property
+    def lowest_position(self) -> int:
+        return super().lowest_position - (self.phases - 1) * self.largest_demand
+
+    @property
+    def usual_action(self) -> float:
+        lot = math.sqrt(2 * self.order_cost * self.demand.mean / max(self.holding_cost, 1e-9))
+        return min(lot + self.phases * self.demand.mean, self.action_count - 1)
+
+    def _prices(self, count: int) -> Floats:
+        prices = self.order_cost + self.unit_cost * np.arange(count, dtype=float)
+        table = (self.order_cost_table or (0.0,))[:count]
+        prices[: len(table)] = table
+        return prices
+
+    @cached_property
+    def constants(self) -> Constants:
+        return Constants(
+            demand_constants(self.demand, self.accounting),
+            self.bounds,
+            self.lead_time,
+            self.single_order,
+            self._prices(self.action_count),
+            self.holding_cost,
+            self.backlog_cost,
+            self.shortage_cost,
+        )
+
+    def objection(self, state: Ints) -> str | None:
+        if self.single_order and np.count_nonzero(state[1:]) > 1:
+            return "only one order can be under way"
+        due_in = int(self.phases_of(state[None])[0])
+        if state.sum() < self.lowest_position + due_in * self.largest_demand:
+            return f"its backlog is deeper than must_order_at={self.bounds.must_order_at} allows"
+        return super().objection(state)
+
+    def _exposure(self, ahead: int) -> Exposure:
+        key = f"exposure {ahead}"
+        if key not in self.memo:
+            self.memo[key] = Exposure(self.demand, self.accounting, self.demand.total(ahead))
+        return self.memo[key]
+
+    def _reports(self, levels: Ints, ahead: int) -> Floats:
+        """The expected report `ahead` periods on, ordering aside, if nothing more than `levels` is there."""
+        exposure = self._exposure(ahead)
+        reports = np.zeros((len(levels), SHORTAGE + 1))
+        reports[:, DEMAND] = self.demand.mean
+        reports[:, UNMET] = exposure.unmet(levels)
+        reports[:, HOLDING] = self.holding_cost * exposure.held(levels)
+        reports[:, BACKLOG] = self.backlog_cost * exposure.owed(levels)
+        reports[:, SHORTAGE] = self.shortage_cost * reports[:, UNMET]
+        return reports
+
+    def _level_costs(self, levels: Ints) -> Floats:
+        return self._reports(levels, self.lead_time)[:, COSTS:].sum(axis=1)
+
+    def _search(self, levels: Ints, order_cost: float) -> tuple[Floats, Best]:
+        costs = self._level_costs(levels)
+        return costs, zheng_federgruen(costs, self.demand.pmf, order_cost)
+
+    def useful_levels(self) -> tuple[int, int]:
+        """No optimal (s,S) rule opens a period at a level whose cost exceeds the optimal average cost."""
+        top = (self.lead_time + 1) * self.demand.largest
+        if top == 0 or (self.holding_cost == 0 and self.capacity is None):
+            return 0, top
+        prices = self._prices(len(self.order_cost_table or ()) + 2)
+        surcharges = prices[1:] - self.unit_cost * np.arange(1, len(prices))
+        floor = None if self.must_order_at is None else self.must_order_at + 1
+        if floor is None and self.backlog_cost == 0:
+            floor = min(-top, self.min_level or 0)  # a backlog of any depth then costs the same
+        room = 32 + 4 * math.ceil(
+            math.sqrt(surcharges.max() * self.demand.mean / (self.holding_cost or math.inf))
+        )
+        while True:
+            first = -room if floor is None else floor
+            levels = np.arange(
+                first, 1 + (max(top, first) + room if self.capacity is None else self.capacity)
+            )
+            costs, best = self._search(levels, float(surcharges.max()))
+            useful = levels[costs <= best.cost * (1 + 1e-9) + 1e-12]
+            open_below = floor is None and useful[0] == levels[0]
+            open_above = self.capacity is None and useful[-1] == levels[-1]
+            if room > MAX_STATES or not (open_below or open_above):
+                break
+            room *= 4
+        # Waiting for a single order, or ordering the sizes that a table favours, takes more room on both sides.
+        extra = 2 * (self.phases - 1) * self.demand.mean
+        if self.order_cost_table:
+            cheaper = min(filter(None, (self.holding_cost, self.backlog_cost)), default=1)
+            extra += len(prices) + math.sqrt(8 * np.ptp(surcharges) * self.demand.mean / cheaper)
+        low = 0 if self.backlog_cost == 0 else int(useful[0]) - 1
+        return low - math.ceil(extra), int(useful[-1]) + math.ceil(extra)
+
+    def expand(self, states: Ints, actions: Ints) -> Branches:
+        untimed = self.constants._replace(demand=self.constants.demand._replace(timed=False))
+        branches = self.play_outcomes(untimed, states, actions, self.demand.pmf[None])
+        reports = self._reports(states[:, 0] + (actions if self.lead_time == 0 else 0), 0)
+        reports[:, ORDERING] = self.constants.order_costs[actions]
+        return branches._replace(reports=reports)
+
+    @cached_property
+    def model(self) -> Model:
+        self.check_model_size(np.count_nonzero(self.demand.pmf))
+        size = len(self.levels)
+        chance = falling(size, self.demand.pmf)
+        if self.phases > 1:  # post-decision phase p leads to phase p − 1; the last is "has just ordered"
+            moves = sparse.eye_array(self.phases + 1, self.phases, k=-1, format="lil")
+            moves[0, 0] = 1
+            chance = sparse.kron(moves, chance, format="csr")
+            chance.eliminate_zeros()
+        opening = [float(self._reports(self.start[:1], t)[0, COSTS:].sum()) for t in range(self.lead_time)]
+        level_costs = np.tile(self._level_costs(self.levels), self.phases)
+        model = self.position_model(chance, self.constants.order_costs, level_costs, opening)
+        if self.phases == 1:
+            return model
+        ordered = model.first_post + self.phases * size
+        return replace(
+            model, first_post=ordered, idle_post=np.where(model.first_action > 0, ordered, model.first_post)
+        )
+
+    def mark_phases(self, states: Ints, phases: Ints) -> None:
+        waiting = np.flatnonzero(phases)
+        states[waiting, phases[waiting]] = 1
+        states[waiting, 0] -= 1
+
+    def phases_of(self, states: Ints) -> Ints:
+        return (states[:, : self.phases] != 0) @ np.arange(self.phases)
+
+    def model_reports(self, indexes: Ints, actions: Ints) -> Floats:
+        reports = self._reports(self.levels[indexes % len(self.levels)] + actions, self.lead_time)
+        reports[:, ORDERING] = self.constants.order_costs[actions]
+        return reports
+
+    @property
+    def _open_levels(self) -> Ints:
+        """The positions at which a period may open."""
+        return np.arange(self.bounds.must_order_at + 1, self.bounds.capacity + 1)
+
+    def first_guess(self) -> Floats:
+        """The values of Zheng and Federgruen's rule, which are the answer unless an option spoils its form."""
+        if self.demand.largest == 0:
+            return super().first_guess()
+        costs, best = self._search(self._open_levels, self.order_cost)
+        values = relative_values(costs, self.demand.pmf, self.order_cost, best.s, best.cost)
+        values = np.pad(values, (len(self.levels) - len(values), 0), constant_values=self.order_cost)
+        return np.tile(values - self.unit_cost * self.levels, self.phases)
+
+    def heuristics(self) -> dict[str, Callable[[], Policy]]:
+        return {"s_S": self._best_s_S, "base_stock": self._best_base_stock}
+
+    def _best_s_S(self) -> Policy:
+        if self.phases > 1 or self.demand.largest == 0:
+            return position_policy(self, self.best_blind_rule())
+        levels = self._open_levels
+        first = int(levels[0])
+        costs = self.model.period_costs[-len(levels) :]
+        lowest_S, depth = self.bounds.min_level - first, self.demand.largest
+        best = best_rule(costs, self.demand.pmf, self.model.action_costs, lowest_S=lowest_S, depth=depth)
+        return position_policy(self, SS(first + best.s, first + best.S))
+
+    def _best_base_stock(self) -> Policy:
+        levels = np.arange(self.bounds.min_level, self.bounds.capacity + 1)
+        best = len(levels) - 1 - int(np.argmin(self._level_costs(levels)[::-1]))
+
+        def policy(index: int) -> Policy:
+            return position_policy(self, BaseStock(int(levels[index])))
+
+        if self.phases > 1:
+            (best,) = descend(
+                lambda index: policy_occupancy(self, policy(index)).cost, [best], [len(levels) - 1]
+            )
+        return policy(best)

@@ -1,0 +1,52 @@
+"""Voina, Some Models of Inventory Level Optimization in Logistics Processes, example 6."""
+
+from typing import Any
+
+from invgym.errors import InputError
+from invgym.systems.parameters import Cost, Count, PositiveCount, Share
+from invgym.systems.resetting import RESET, Resetting
+
+
+class Buildup(Resetting):
+    """A stock that builds up a unit at a time, is now and then wiped out, and should stay at a target.
+
+    ## Observation
+    `stock`. It stops at twice the `target`, which changes no cost: every stock from the target up is as good.
+
+    ## Action
+    1 resets: the next stock is `reset_level`. 0 lets the stock move.
+
+    ## Reward
+    −1 if the period opens below the target, less the cost of a reset.
+
+    ## Start and end
+    The stock starts at `reset_level`. Episodes are truncated, and never terminate.
+    """
+
+    wipeout: Share = 0.2  # β
+    target: PositiveCount = 6  # M
+    reset_level: Count = 4  # N
+    reset_cost: Cost = 0
+
+    def check(self) -> None:
+        if self.target < self.reset_level:
+            raise InputError(f"target={self.target}: it must be at least reset_level={self.reset_level}")
+
+    def states(self) -> dict[str, range]:
+        return {"stock": range(2 * self.target + 1)}
+
+    def initial(self) -> int:
+        return self.reset_level
+
+    def outcomes(self, state: Any, action: int) -> dict[int, float]:
+        """1 is a demand for the whole stock."""
+        return {0: 1 - self.wipeout, 1: self.wipeout}
+
+    def transition(self, state: Any, action: int, outcome: int) -> tuple[int, dict[str, float]]:
+        moved = 0 if outcome else min(state.stock + 1, 2 * self.target)
+        costs = {"below_target": float(state.stock < self.target), "reset": self.reset_cost * action}
+        return self.reset_level if action == RESET else moved, costs
+
+    @property
+    def reach(self) -> float:
+        return self.target + 1

@@ -1,0 +1,200 @@
+"""The loops that run a system's two kernels over many states, compiled once for each system."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from invgym.compiled import compile_cached
+from invgym.laws import Floats
+from invgym.solvers.model import Ints
+from invgym.systems.draws import DRAW, GOLDEN, Stream, scramble
+
+DEMAND, UNMET, COSTS = 0, 1, 2  # columns of a report
+TERMINATED, TRUNCATED, INFEASIBLE = 0, 1, 2  # rows of the flags
+ENDED = -1  # the clock of an environment whose next step starts a new episode
+
+
+class Dynamics(NamedTuple):
+    feasible: Callable[..., tuple[int, int]]
+    period: Callable[..., bool]
+    compiled: bool = True
+
+
+class Rules(NamedTuple):
+    """How `step` reads actions and ends episodes."""
+
+    position_fields: int  # above 0 if actions are levels
+    idle_action: int  # the level that means "order nothing", or −1
+    time_limit: int
+    restarts: bool  # whether an ended episode restarts on its next step
+
+
+class Loops(NamedTuple):
+    allowed: Callable[..., None]
+    advance: Callable[..., None]
+    expand: Callable[..., None]
+    step: Callable[..., None]
+
+
+@cache
+def loops_for(dynamics: Dynamics) -> Loops:
+    feasible, period = dynamics.feasible, dynamics.period
+
+    def allowed(constants: Any, states: Ints, bounds: Ints) -> None:
+        for i in range(len(states)):
+            bounds[0, i], bounds[1, i] = feasible(constants, states[i])
+
+    def advance(
+        constants: Any,
+        states: Ints,
+        actions: Ints,
+        streams: Stream,
+        report: Floats,
+        costs: Floats,
+        ended: Any,
+    ) -> None:
+        """A bare period for each state, with the nearest feasible action."""
+        for i in range(len(states)):
+            low, high = feasible(constants, states[i])
+            for column in range(len(report)):
+                report[column] = 0
+            ended[i] = period(constants, states[i], min(max(actions[i], low), high), DRAW, streams[i], report)
+            cost = 0.0
+            for column in range(COSTS, len(report)):
+                cost += report[column]
+            costs[i] = cost
+
+    def expand(
+        constants: Any,
+        states: Ints,
+        actions: Ints,
+        laws: Floats,
+        rows: Ints,
+        stream: Stream,
+        report: Floats,
+        starts: Ints,
+        after: Ints,
+        chances: Floats,
+        reports: Floats,
+    ) -> None:
+        filled = 0
+        for i in range(len(states)):
+            for outcome in range(laws.shape[1]):
+                chance = laws[rows[i], outcome]
+                if chance == 0:
+                    continue
+                for field in range(states.shape[1]):
+                    after[filled, field] = states[i, field]
+                period(constants, after[filled], actions[i], outcome, stream, report)
+                for column in range(len(report)):
+                    reports[i, column] += chance * report[column]
+                    report[column] = 0
+                repeated = filled > starts[i]
+                for field in range(states.shape[1]):
+                    repeated = repeated and after[filled, field] == after[filled - 1, field]
+                if repeated:
+                    chances[filled - 1] += chance
+                else:
+                    chances[filled] = chance
+                    filled += 1
+            starts[i + 1] = filled
+
+    def step(
+        constants: Any,
+        rules: Rules,
+        start: Ints,
+        series: Ints,
+        states: Ints,
+        streams: Stream,
+        clocks: Ints,
+        actions: Ints,
+        observations: Any,
+        rewards: Floats,
+        reports: Floats,
+        flags: Any,
+        masks: Any,
+        begin: int,
+        end: int,
+        moves: bool,
+    ) -> None:
+        """Step environments begin..end−1, or with `moves` false only start those that have ended.
+
+        The actions are overwritten with the quantities taken.
+        """
+        all_masks = masks[begin:end].reshape(-1)
+        for entry in range(len(all_masks)):
+            all_masks[entry] = 0
+        for signed in range(begin, end):
+            i = np.uint64(signed)
+            state, report = states[i], reports[i]
+            for column in range(len(report)):
+                report[column] = 0
+            cost, terminated, truncated, infeasible = 0.0, False, False, False
+            if clocks[i] == ENDED:
+                # Each episode has a stream of its own, so its draws don't depend on how the last one went.
+                streams[i, 1] += GOLDEN
+                streams[i, 0] = scramble(streams[i, 1])
+                for field in range(len(state)):
+                    state[field] = start[field]
+                clocks[i] = actions[i] = 0
+            elif moves:
+                wanted = actions[i]
+                for field in range(rules.position_fields):
+                    wanted -= state[field]
+                if actions[i] == rules.idle_action:
+                    wanted = 0
+                low, high = feasible(constants, state)
+                actions[i] = min(max(wanted, low), high)
+                infeasible = actions[i] != wanted
+                outcome = series[clocks[i] % len(series)] if len(series) else DRAW
+                terminated = period(constants, state, actions[i], outcome, streams[i], report)
+                for column in range(COSTS, len(report)):
+                    cost += report[column]
+                clocks[i] += 1
+                truncated = clocks[i] >= rules.time_limit
+                if rules.restarts and (terminated or truncated):
+                    clocks[i] = ENDED
+            rewards[i] = 0.0 - cost
+            flags[TERMINATED, i], flags[TRUNCATED, i], flags[INFEASIBLE, i] = (
+                terminated,
+                truncated,
+                infeasible,
+            )
+            for field in range(len(state)):
+                observations[i, field] = state[field]
+            if masks.shape[1]:
+                low, high = feasible(constants, state)
+                top = masks.shape[1] - 1
+                if rules.idle_action >= 0:
+                    masks[i, top] = low == 0
+                    top -= 1
+                for field in range(rules.position_fields):
+                    low, high = low + state[field], high + state[field]
+                for action in range(max(low, 0), min(high, top) + 1):
+                    masks[i, np.uint64(action)] = 1
+                if high < 0 and not masks[i, -1]:
+                    masks[i, 0] = 1
+
+    loops = (allowed, advance, expand, step)
+    if not dynamics.compiled:
+        return Loops(*loops)
+    for loop in loops:
+        # Numba files its cache by name, and would notice a change to this file alone.
+        loop.__qualname__ = f"{period.__module__.rpartition('.')[2]}_{loop.__name__}_{_source_digest()}"
+    return Loops(*(compile_cached(loop, _nrt=False) for loop in loops))
+
+
+def bind(loop: Any, arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """`loop` for arguments of exactly these types, without numba working the types out at every call."""
+    return loop.compile(tuple(map(numba.typeof, arguments))) if hasattr(loop, "compile") else loop
+
+
+@cache
+def _source_digest() -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:10]

@@ -1,0 +1,244 @@
+"""Wojna and Kłodzińska, The Multivariate Models of the Reserves Control and Their Applications."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from invgym.compiled import kernel
+from invgym.laws import TAIL, Floats, Law, as_law
+from invgym.solvers.consumption import consumption_law, splits, surviving
+from invgym.solvers.model import Ints, check_size
+from invgym.systems.base import Field, System
+from invgym.systems.draws import Alias, Stream, alias_tables, draw, first_above, note, uniform
+from invgym.systems.exploration import Branches, Enumerated, enumerate_model
+from invgym.systems.loops import COSTS, DEMAND, Dynamics
+from invgym.systems.parameters import Cost, Count, PositiveCount, Transition, check_chain
+from invgym.systems.policy import Policy
+
+FAILURE = COSTS
+RESERVE, CHAIN, REVIEWS_LEFT = -3, -2, -1
+SIZE_KNOTS = 8192
+FRACTION_BITS = 32
+
+
+class Split(NamedTuple):
+    bins: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"split {' : '.join(map(str, self.bins))} at the start"
+
+    def __call__(self, states: Ints) -> Ints:
+        wanting = states[:, :RESERVE] < self.bins
+        return np.where(wanting.any(axis=1), wanting.argmax(axis=1) + 1, 0)
+
+
+class Constants(NamedTuple):
+    moves: Alias
+    size_cdfs: Floats  # a row per good, linear between `size_knots`
+    size_knots: Floats
+    mean_gap: float  # between requests, as a share of the time between reviews
+
+
+@kernel
+def feasible(c: Constants, state: Ints) -> tuple[int, int]:
+    return 0, len(c.size_cdfs) if state[RESERVE] else 0
+
+
+@kernel
+def draw_size(cdf: Floats, knots: Floats, stream: Stream) -> float:
+    spot = uniform(stream)
+    above = first_above(cdf, 1, len(cdf) - 1, spot)
+    return knots[above] - (knots[above] - knots[above - 1]) * (cdf[above] - spot) / (
+        cdf[above] - cdf[above - 1]
+    )
+
+
+@kernel
+def period(c: Constants, state: Ints, action: int, outcome: int, stream: Stream, report: Floats) -> bool:
+    if state[REVIEWS_LEFT] == 0:
+        return True
+    if action:
+        state[action - 1] += 1
+        state[RESERVE] -= 1
+        return False
+    goods = len(c.size_cdfs)
+    for good in range(goods):
+        state[good] <<= FRACTION_BITS  # fixed point, so that continuous sizes need no second array
+    time, failed = -math.log(uniform(stream)) * c.mean_gap, False
+    while time <= 1:
+        good = state[CHAIN] = draw(c.moves, state[CHAIN], stream)
+        size = draw_size(c.size_cdfs[good], c.size_knots[good], stream)
+        report[DEMAND] += size
+        if not failed:
+            state[good] -= int(min(size, 2.0**25) * 2**FRACTION_BITS)
+            failed = state[good] < 0
+            note(report, time, good, state[good] / 2**FRACTION_BITS)
+        time -= math.log(uniform(stream)) * c.mean_gap
+    for good in range(goods):
+        state[good] = max(state[good], 0) >> FRACTION_BITS
+    state[REVIEWS_LEFT] = 0 if failed else state[REVIEWS_LEFT] - 1
+    report[FAILURE] = failed
+    return state[REVIEWS_LEFT] == 0
+
+
+class MarkovEnvironment(System):
+    """Several goods drawn on by requests whose kind follows a Markov chain. One unmet request is a failure.
+
+    ## Observation
+    `bin_1` to `bin_N`, `reserve`, `chain_state` (from 0) and `reviews_left`.
+
+    ## Action
+    j from 1 moves a unit from the reserve to `bin_j`, and takes no time. 0 runs on to the next review.
+
+    ## Reward
+    −1 on failure, so that the expected cost of an episode is the risk R(T, Z).
+
+    ## Start and end
+    Empty bins and a reserve of `budget`. The episode terminates on failure, or at the horizon.
+    """
+
+    transition: Transition = ((5 / 6, 1 / 6), (1 / 3, 2 / 3))  # P
+    sizes: tuple[Law, ...] = tuple(as_law({"law": "geometric", "mean": mean}) for mean in (1, 2))  # U_j
+    start_state: Count = 0  # η(0)
+    request_rate: Cost = 3  # ν
+    horizon: Cost = 4  # T
+    budget: Count = 30  # M
+    reviews: PositiveCount = 4
+
+    dynamics: ClassVar[Dynamics] = Dynamics(feasible, period)
+    episodic: ClassVar[bool] = True
+    has_fill_rate: ClassVar[bool] = False
+    size_advice: ClassVar[str] = "budget, reviews or the number of goods"
+
+    def check(self) -> None:
+        check_chain(self.transition, self.start_state, "sizes", self.sizes)
+
+    @property
+    def goods(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def fields(self) -> tuple[Field, ...]:
+        top, share = max(self.budget, 1), max(self.budget / self.goods / 2, 1)
+        return (
+            *(Field(f"bin_{good + 1}", 0, top, share, share / 1.5) for good in range(self.goods)),
+            Field("reserve", 0, top, top / 4, top / 4),
+            Field("chain_state", 0, max(self.goods - 1, 1), (self.goods - 1) / 2, self.goods / 4),
+            Field("reviews_left", 0, self.reviews, (self.reviews + 1) / 2, self.reviews / 4),
+        )
+
+    @property
+    def cost_kinds(self) -> tuple[str, ...]:
+        return ("failure",)
+
+    @property
+    def action_count(self) -> int:
+        return self.goods + 1
+
+    @property
+    def start(self) -> Ints:
+        return np.array([0] * self.goods + [self.budget, self.start_state, self.reviews])
+
+    @property
+    def reach(self) -> float:
+        return self.budget + self.reviews
+
+    def objection(self, state: Ints) -> str | None:
+        if state[:CHAIN].sum() > self.budget:
+            return f"it holds more than the budget of {self.budget}"
+        return "the chain has no such state" if state[CHAIN] >= self.goods else None
+
+    def _size_table(self, law: Law) -> tuple[Floats, Floats]:
+        if self.reviews > 1 or law.continuous is None:
+            return np.append(0, np.cumsum(law.pmf)).repeat(2)[1:-1], np.arange(
+                len(law.pmf), dtype=float
+            ).repeat(2)
+        evenly_likely = law.continuous.ppf(np.linspace(TAIL, 1 - TAIL, SIZE_KNOTS))
+        knots = np.union1d(np.linspace(0, self.budget, SIZE_KNOTS), np.maximum(evenly_likely, 0))
+        return np.append(0, law.continuous.cdf(knots)), np.append(0, knots)
+
+    @cached_property
+    def constants(self) -> Constants:
+        tables = [self._size_table(law) for law in self.sizes]
+        width = 1 + max(len(cdf) for cdf, _ in tables)
+        cdfs = np.array([np.pad(cdf, (0, width - len(cdf)), constant_values=1) for cdf, _ in tables])
+        knots = np.array([np.pad(knots, (0, width - len(knots)), mode="edge") for _, knots in tables])
+        requests = self.request_rate * self.horizon / self.reviews
+        return Constants(
+            alias_tables(*np.array(self.transition)), cdfs, knots, 1 / requests if requests else math.inf
+        )
+
+    def _risks(self, bins: Ints, chain_state: int) -> Floats:
+        """The risk over the whole horizon."""
+        from invgym.solvers.risk import risk_of_stocks
+
+        whole = self.reviews > 1
+        return risk_of_stocks(
+            bins,
+            transition=self.transition,
+            sizes=[
+                Law({"law": "pmf", "probabilities": law.pmf.tolist()}) if whole else law for law in self.sizes
+            ],
+            start_state=chain_state,
+            request_rate=self.request_rate,
+            horizon=self.horizon,
+        )
+
+    @cached_property
+    def _consumption(self) -> Floats:
+        check_size(self.size_advice, transitions=self.goods**2 * (self.budget + 1.0) ** self.goods)
+        requests = self.request_rate * self.horizon / self.reviews
+        return consumption_law(
+            np.array(self.transition), [law.pmf for law in self.sizes], requests, self.budget
+        )
+
+    @property
+    def outcome_count(self) -> int:
+        return (
+            1 if self.reviews == 1 else self.goods * math.ceil((self.budget / self.goods + 1) ** self.goods)
+        )
+
+    def expand(self, states: Ints, actions: Ints) -> Branches:
+        """Demand is left out of the reports: nothing exact is made of it here."""
+        reports = np.zeros((len(states), FAILURE + 1))
+        running = (actions == 0) & (states[:, REVIEWS_LEFT] > 0)
+        if self.reviews == 1:
+            for chain_state in np.unique(states[running, CHAIN]).tolist():
+                rows = running & (states[:, CHAIN] == chain_state)
+                reports[rows, FAILURE] = self._risks(states[rows, :RESERVE], chain_state)
+            law = np.zeros((self.goods, 0, self.goods))
+        else:
+            law = self._consumption
+        starts, after, chances, survival = surviving(states, actions, law, self.budget)
+        if self.reviews > 1:
+            reports[running, FAILURE] = np.maximum(1 - survival[running], 0)
+        return Branches(starts, after, chances, reports)
+
+    @cached_property
+    def _enumerated(self) -> Enumerated:
+        goods, budget, later = self.goods, self.budget, self.reviews - 1
+        states = math.comb(budget + goods, goods) + later * goods * math.comb(budget + goods + 1, goods + 1)
+        transitions = max(later - 1, 0) * goods**2 * math.comb(budget + 2 * goods + 1, 2 * goods + 1)
+        transitions += min(later, 1) * goods * math.comb(budget + 2 * goods, 2 * goods)
+        check_size(self.size_advice, states=states, transitions=transitions)
+        return enumerate_model(self, self.start[None])
+
+    def name_rule(self, actions: Ints) -> Split | None:
+        if self.reviews > 1:
+            return None
+        state = self.start
+        while action := actions[self.locate(state[None])[0]]:
+            state[[action - 1, RESERVE]] += 1, -1
+        return Split(tuple(state[:RESERVE].tolist()))
+
+    def heuristics(self) -> dict[str, Callable[[], Policy]]:
+        return {"static_split": self._best_split}
+
+    def _best_split(self) -> Policy:
+        check_size(self.size_advice, states=math.comb(self.budget + self.goods - 1, self.budget))
+        candidates = splits(self.budget, self.goods)
+        rule = Split(tuple(candidates[np.argmin(self._risks(candidates, self.start_state))].tolist()))
+        return Policy(self, rule, rule)

@@ -1,0 +1,225 @@
+"""Song and Zipkin, Inventory Control in a Fluctuating Demand Environment, in discrete time."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from invgym.compiled import kernel
+from invgym.errors import InputError
+from invgym.laws import Floats, Law, as_law, convolve, excess, leftover
+from invgym.solvers.model import Ints, Model, falling
+from invgym.systems.base import Field
+from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
+from invgym.systems.exploration import Branches
+from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
+from invgym.systems.parameters import Cost, Count, Transition, check_chain
+from invgym.systems.pipeline import Bounds, PipelineSystem, order_range, pass_along
+from invgym.systems.policy import Policy
+from invgym.systems.rules import SS, as_s_S, position_policy
+
+ORDERING, HOLDING, BACKLOG = range(COSTS, COSTS + 3)
+
+
+class RulePerState(NamedTuple):
+    rules: tuple[SS, ...]
+
+    def __str__(self) -> str:
+        return "(s,S) = " + ", ".join(f"({s},{S}) in state {i}" for i, (s, S) in enumerate(self.rules))
+
+
+class Constants(NamedTuple):
+    outcomes: Alias  # a row per chain state, over next state × width + demand
+    width: int
+    bounds: Bounds
+    lead_time: int
+    order_cost: float
+    holding_cost: float
+    backlog_cost: float
+
+
+@kernel
+def feasible(c: Constants, state: Ints) -> tuple[int, int]:
+    return order_range(c.bounds, state)
+
+
+@kernel
+def period(c: Constants, state: Ints, order: int, outcome: int, stream: Stream, report: Floats) -> bool:
+    chain = c.bounds.slots + 1
+    if outcome == DRAW:
+        outcome = draw(c.outcomes, state[chain], stream)
+    state[chain], demand = divmod(outcome, c.width)
+    opening = state[0] + (order if c.lead_time == 0 else 0)
+    state[0] += pass_along(state, c.bounds.slots, order) - demand
+    note(report, 0.0, 0, opening)
+    note(report, 1.0, 0, opening - demand)
+    report[DEMAND] = demand
+    report[UNMET] = max(demand - max(opening, 0), 0)
+    report[ORDERING] = c.order_cost * (order > 0)
+    report[HOLDING] = c.holding_cost * max(opening - demand, 0)
+    report[BACKLOG] = c.backlog_cost * max(demand - opening, 0)
+    return False
+
+
+class ModulatedDemand(PipelineSystem):
+    """Full backlog, where the period's demand follows the law of an observed chain's state.
+
+    ## Observation
+    `net_stock` after this period's delivery, the `lead_time` − 1 orders under way, and `chain_state`.
+
+    ## Action
+    The order. The position may not pass `capacity`, and from `must_order_at` down must reach `min_level`.
+
+    ## Reward
+    Minus the cost of ordering, and of holding and backlog on the closing stock.
+
+    ## Start and end
+    No stock and no orders, in `start_state`. Episodes are truncated, and never terminate.
+    """
+
+    transition: Transition = ((0.9, 0.1), (0.2, 0.8))
+    demands: tuple[Law, ...] = (as_law(2), as_law(10))
+    start_state: Count = 0
+    order_cost: Cost = 10
+    holding_cost: Cost = 1
+    backlog_cost: Cost = 9
+
+    dynamics: ClassVar[Dynamics] = Dynamics(feasible, period)
+
+    def check(self) -> None:
+        check_chain(self.transition, self.start_state, "demands", self.demands)
+        if self.holding_cost == 0 and self.order_cost > 0 and self.capacity is None:
+            raise InputError("holding_cost=0: larger orders are then always cheaper, so give a capacity")
+
+    @property
+    def cost_kinds(self) -> tuple[str, ...]:
+        return "ordering", "holding", "backlog"
+
+    @property
+    def phases(self) -> int:
+        return len(self.demands)
+
+    @cached_property
+    def demand_scale(self) -> tuple[float, int]:
+        return max(law.mean for law in self.demands), max(law.largest for law in self.demands)
+
+    @property
+    def usual_action(self) -> float:
+        mean = sum(law.mean for law in self.demands) / self.phases
+        return min(
+            math.sqrt(2 * self.order_cost * mean / max(self.holding_cost, 1e-9)) + mean, self.action_count - 1
+        )
+
+    @cached_property
+    def fields(self) -> tuple[Field, ...]:
+        middle = (self.phases - 1) / 2
+        return *self.stock_fields(), Field(
+            "chain_state", 0, max(self.phases - 1, 1), middle, 0.5 + middle / 4
+        )
+
+    @property
+    def start(self) -> Ints:
+        return np.append(np.zeros(self.position_fields, np.int64), self.start_state)
+
+    def objection(self, state: Ints) -> str | None:
+        return "the chain has no such state" if state[-1] >= self.phases else super().objection(state)
+
+    @cached_property
+    def _pmfs(self) -> Floats:
+        return np.array([np.pad(law.pmf, (0, self.demand_scale[1] - law.largest)) for law in self.demands])
+
+    @cached_property
+    def _outcomes(self) -> Floats:
+        return (np.array(self.transition)[:, :, None] * self._pmfs[:, None, :]).reshape(self.phases, -1)
+
+    @cached_property
+    def constants(self) -> Constants:
+        return Constants(
+            alias_tables(*self._outcomes),
+            self._pmfs.shape[1],
+            self.bounds,
+            self.lead_time,
+            self.order_cost,
+            self.holding_cost,
+            self.backlog_cost,
+        )
+
+    @cached_property
+    def _totals(self) -> list[Floats]:
+        """The law of the demand over 0, 1, ..., `lead_time` + 1 periods, a row for each first state."""
+        totals = [np.ones((self.phases, 1))]
+        for _ in range(self.lead_time + 1):
+            afterwards = np.array(self.transition) @ totals[-1]
+            totals.append(np.array(list(map(convolve, self._pmfs, afterwards))))
+        return totals
+
+    def _reports(self, levels: Ints, ahead: int) -> Floats:
+        """The expected report `ahead` periods on, ordering aside, by chain state and level."""
+        reports = np.zeros((self.phases, len(levels), BACKLOG + 1))
+        for report, opening, closing in zip(reports, *self._totals[ahead : ahead + 2], strict=True):
+            report[:, DEMAND] = excess(closing, 0) - excess(opening, 0)
+            report[:, UNMET] = excess(closing, levels) - excess(opening, levels)
+            report[:, HOLDING] = self.holding_cost * leftover(closing, levels)
+            report[:, BACKLOG] = self.backlog_cost * excess(closing, levels)
+        return reports
+
+    def useful_levels(self) -> tuple[int, int]:
+        """Beyond these, one period alone costs an order more than it need, in every state of the chain."""
+        room = [
+            math.ceil(self.order_cost / cost) + 1 if cost else 0
+            for cost in (self.backlog_cost, self.holding_cost)
+        ]
+        levels = np.arange(
+            -min(room[0], 10**7), (self.lead_time + 1) * self.demand_scale[1] + min(room[1], 10**7) + 1
+        )
+        costs = self._reports(levels, self.lead_time)[:, :, COSTS:].sum(axis=2)
+        useful = levels[(costs <= costs.min(axis=1, keepdims=True) + self.order_cost).any(axis=0)]
+        return int(useful[0]) - 1, int(useful[-1])
+
+    @property
+    def outcome_count(self) -> int:
+        return self._outcomes.shape[1]
+
+    def expand(self, states: Ints, actions: Ints) -> Branches:
+        return self.play_outcomes(self.constants, states, actions, self._outcomes, rows=states[:, -1])
+
+    @cached_property
+    def _level_reports(self) -> Floats:
+        return np.vstack(list(self._reports(self.levels, self.lead_time)))
+
+    @cached_property
+    def model(self) -> Model:
+        self.check_model_size(self.outcome_count)
+        size = len(self.levels)
+        blocks = [
+            sparse.kron(sparse.csr_array([row]), falling(size, law.pmf), format="csr")
+            for row, law in zip(self.transition, self.demands, strict=True)
+        ]
+        chance = sparse.csr_array(sparse.vstack(blocks))
+        chance.eliminate_zeros()
+        opening = [
+            self._reports(self.start[:1], t)[self.start_state, 0, COSTS:].sum() for t in range(self.lead_time)
+        ]
+        order_costs = self.order_cost * (np.arange(size) > 0.0)
+        return self.position_model(chance, order_costs, self._level_reports[:, COSTS:].sum(axis=1), opening)
+
+    def mark_phases(self, states: Ints, phases: Ints) -> None:
+        states[:, -1] = phases
+
+    def phases_of(self, states: Ints) -> Ints:
+        return states[:, -1]
+
+    def model_reports(self, indexes: Ints, actions: Ints) -> Floats:
+        reports = self._level_reports[indexes + actions]
+        reports[:, ORDERING] = self.model.action_costs[actions]
+        return reports
+
+    def name_rule(self, actions: Ints) -> RulePerState | None:
+        rules = [as_s_S(self.levels, orders) for orders in actions.reshape(self.phases, -1)]
+        return None if None in rules else RulePerState(tuple(filter(None, rules)))
+
+    def heuristics(self) -> dict[str, Callable[[], Policy]]:
+        return {"s_S": lambda: position_policy(self, self.best_blind_rule())}

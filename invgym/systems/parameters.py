@@ -1,0 +1,105 @@
+"""The kinds of parameter that systems take, and the errors that wrong ones give."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from invgym.errors import InputError
+from invgym.laws import Law, as_transition
+
+LARGEST_COUNT = 2**24  # float32 observations hold every whole number up to this
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("input should be a number")
+    return value
+
+
+Number = BeforeValidator(_not_a_flag)
+Cost = Annotated[float, Number, Field(ge=0)]
+Share = Annotated[float, Number, Field(ge=0, le=1)]
+Level = Annotated[int, Number, Field(ge=-LARGEST_COUNT, le=LARGEST_COUNT)]
+Count = Annotated[int, Number, Field(ge=0, le=LARGEST_COUNT)]
+PositiveCount = Annotated[int, Number, Field(ge=1, le=LARGEST_COUNT)]
+LeadTime = Annotated[int, Number, Field(ge=0, le=1000)]
+Series = Annotated[tuple[Count, ...], Field(min_length=1)]
+Transition = Annotated[
+    tuple[tuple[float, ...], ...], BeforeValidator(lambda rows: as_transition(rows).tolist())
+]
+Accounting = Literal["continuous", "end_of_period", "start_of_period"]
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types that JSON and TOML hold."""
+    if isinstance(value, Law):
+        return plain(value.spec)
+    if isinstance(value, range):
+        return list(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value
+
+
+class Parameters(BaseModel):
+    """Frozen, checked fields. A wrong one raises `InputError` with its name, its value and what is allowed."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        validate_default=True,
+        protected_namespaces=(),
+    )
+
+    def __init__(self, /, **parameters: Any) -> None:
+        try:
+            super().__init__(**{name: plain(value) for name, value in parameters.items()})
+        except ValidationError as error:
+            raise InputError("; ".join(map(self._describe, error.errors()[:2]))) from None
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter that has a value, in plain form."""
+        values = {name: getattr(self, name) for name in type(self).model_fields}
+        return {name: plain(value) for name, value in values.items() if value is not None}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self.parameters)  # leaves cached models behind
+
+    def __deepcopy__(self, memo: Any = None) -> Any:
+        return self
+
+    def _describe(self, problem: Any) -> str:
+        name = "".join(f"[{part}]" if isinstance(part, int) else part for part in problem["loc"])
+        names = list(type(self).model_fields)
+        if problem["type"] == "extra_forbidden":
+            guess = "".join(f" (did you mean {close}?)" for close in get_close_matches(name, names, 1))
+            return f"{type(self).__name__} has no parameter {name}{guess}; it takes {', '.join(names)}"
+        if problem["type"] == "missing":
+            return f"{name} is required"
+        value = repr(problem["input"])
+        message = problem["msg"].removeprefix("Value error, ")
+        message = message[0].lower() + message[1:]
+        return f"{name}={value if len(value) < 100 else value[:96] + ' ...'}: {message}" if name else message
+
+
+def _rebuild(kind: type[Parameters], parameters: dict[str, Any]) -> Parameters:
+    return kind(**parameters)
+
+
+def check_chain(transition: Sequence[Any], start_state: int, name: str, laws: Sequence[Law]) -> None:
+    """Check that a chain has `start_state`, and that the parameter `name` gives a law for each of its states."""
+    if len(laws) != len(transition):
+        raise InputError(
+            f"{name} has {len(laws)} laws, but needs one for each of the {len(transition)} states"
+        )
+    if start_state >= len(transition):
+        raise InputError(f"start_state={start_state}: it should be from 0 to {len(transition) - 1}")

@@ -1,0 +1,78 @@
+"""Voina, Some Models of Inventory Level Optimization in Logistics Processes, example 7."""
+
+from functools import cached_property
+from typing import Any
+
+from invgym.errors import InputError
+from invgym.systems.base import Field
+from invgym.systems.parameters import Cost, Level, PositiveCount, Share
+from invgym.systems.resetting import RESET, Resetting
+
+
+class Regeneration(Resetting):
+    """A stock that walks at random, and can be put back to a fixed level at a price.
+
+    ## Observation
+    `stock`, from −`limit` to `limit`.
+
+    ## Action
+    1 resets: the next stock is `reset_level`. 0 lets the stock move, and is not feasible at ±`limit`.
+
+    ## Reward
+    Minus the cost of holding or owing the opening stock, and of a reset.
+
+    ## Start and end
+    The stock starts at `reset_level`. Episodes are truncated, and never terminate.
+    """
+
+    up: Share = 0.5  # α
+    holding_cost: Cost = 1  # p
+    backlog_cost: Cost = 3  # h
+    reset_cost: Cost = 40  # l
+    reset_level: Level = 0
+    limit: PositiveCount = 100
+
+    def check(self) -> None:
+        if abs(self.reset_level) >= self.limit:
+            raise InputError(
+                f"reset_level={self.reset_level}: it must be strictly within ±limit={self.limit}"
+            )
+
+    def states(self) -> dict[str, range]:
+        return {"stock": range(-self.limit, self.limit + 1)}
+
+    def initial(self) -> int:
+        return self.reset_level
+
+    def feasible(self, state: Any) -> range:
+        return range(RESET, 2) if abs(state.stock) == self.limit else range(2)
+
+    def outcomes(self, state: Any, action: int) -> dict[int, float]:
+        """A unit is demanded, or none is and one is supplied."""
+        return {0: self.up, 1: 1 - self.up}
+
+    def transition(self, state: Any, action: int, outcome: int) -> tuple[int, dict[str, float]]:
+        costs = {
+            "holding": self.holding_cost * max(state.stock, 0),
+            "backlog": self.backlog_cost * max(-state.stock, 0),
+            "reset": self.reset_cost * action,
+        }
+        return self.reset_level if action == RESET else state.stock + 1 - 2 * outcome, costs
+
+    def unmet(self, state: Any, action: int, outcome: int) -> float:
+        return outcome if state.stock <= 0 else 0
+
+    @property
+    def _drift_worth_a_reset(self) -> float:
+        return min(
+            1 + (12 * self.reset_cost / max(self.holding_cost + self.backlog_cost, 1e-9)) ** (1 / 3),
+            self.limit,
+        )
+
+    @cached_property
+    def fields(self) -> tuple[Field, ...]:
+        return (Field("stock", -self.limit, self.limit, self.reset_level, self._drift_worth_a_reset / 2),)
+
+    @property
+    def reach(self) -> float:
+        return self._drift_worth_a_reset**2 / 2

@@ -1,0 +1,217 @@
+"""Gerencsér's comparison of order-up-to models, with Prékopa's delivery in instalments.
+
+Numbers in brackets are the equations of Gerencsér's paper.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field as Limits
+
+from invgym.compiled import kernel
+from invgym.errors import InputError
+from invgym.laws import Floats, Law, as_law, quantile
+from invgym.solvers.instalment_periods import InstalmentPeriod
+from invgym.solvers.model import Ints, Model, falling, offsets
+from invgym.systems.demand import NEVER, Demand, DemandSystem, demand_constants, next_customer
+from invgym.systems.draws import Stream, least_of, note
+from invgym.systems.exploration import Branches
+from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
+from invgym.systems.occupancy import policy_occupancy
+from invgym.systems.parameters import Cost, Count, Share
+from invgym.systems.pipeline import Bounds, PipelineSystem, order_range, pass_along
+from invgym.systems.policy import Policy
+from invgym.systems.rules import BaseStock, descend, position_policy
+
+HOLDING, BACKLOG = COSTS, COSTS + 1
+
+
+class Constants(NamedTuple):
+    demand: Demand
+    bounds: Bounds
+    instalments: int
+    min_share: float
+    holding_cost: float
+    backlog_cost: float
+
+
+@kernel
+def feasible(c: Constants, state: Ints) -> tuple[int, int]:
+    return order_range(c.bounds, state)
+
+
+@kernel
+def serve_as_it_lands(
+    c: Constants, opening: int, arriving: int, total: int, stream: Stream, report: Floats
+) -> int:
+    """Customers and instalments in order of time. Returns the demand."""
+    stock, parts_left, undivided = float(opening if c.instalments else opening + arriving), c.instalments, 1.0
+    now, so_far = 0.0, 0
+    note(report, now, 0, stock)
+    lands = least_of(parts_left, stream) if parts_left else NEVER
+    asks, size = next_customer(c.demand, now, so_far, total, stream)
+    while True:
+        until = min(lands, asks, 1.0)
+        report[HOLDING] += c.holding_cost * max(stock, 0.0) * (until - now)
+        report[BACKLOG] += c.backlog_cost * max(-stock, 0.0) * (until - now)
+        now = until
+        if min(lands, asks) > 1:
+            return so_far
+        if lands < asks:
+            parts_left -= 1
+            piece = undivided * (least_of(parts_left, stream) if parts_left else 1.0)
+            undivided -= piece
+            stock += arriving * (c.min_share / c.instalments + (1 - c.min_share) * piece)  # (1.3)
+            lands = now + (1 - now) * least_of(parts_left, stream) if parts_left else NEVER
+        else:
+            report[UNMET] += max(size - max(stock, 0.0), 0.0)
+            stock, so_far = stock - size, so_far + size
+            asks, size = next_customer(c.demand, now, so_far, total, stream)
+        note(report, now, 0, stock)
+
+
+@kernel
+def period(c: Constants, state: Ints, order: int, outcome: int, stream: Stream, report: Floats) -> bool:
+    arriving = pass_along(state, c.bounds.slots, order)
+    # The exact chain needs only the closing stock, and so skips the events.
+    demand = serve_as_it_lands(c, state[0], arriving, outcome, stream, report) if c.demand.timed else outcome
+    state[0] += arriving - demand
+    report[DEMAND] = demand
+    return False
+
+
+class Staggered(PipelineSystem, DemandSystem):
+    """Each order arrives in random instalments, over the period that begins `lead_time` periods later.
+
+    ## Observation
+    `net_stock`, then the `lead_time` orders under way. The first, `due_in_0`, arrives over this period.
+
+    ## Action
+    The order. The position may not pass `capacity`, and from `must_order_at` down must reach `min_level`.
+
+    ## Reward
+    Minus the costs of holding and backlog, which accrue in continuous time.
+
+    ## Start and end
+    No stock and no orders. Episodes are truncated, and never terminate.
+    """
+
+    demand: Law = as_law(10)  # α
+    instalments: Annotated[Count, Limits(le=200)] = 4  # n; 0 is the paper's model 1
+    min_share: Share = 0.5  # λ
+    holding_cost: Cost = 1  # IC
+    backlog_cost: Cost = 9  # p̂
+
+    dynamics: ClassVar[Dynamics] = Dynamics(feasible, period)
+    size_advice: ClassVar[str] = "demand, lead_time or capacity"
+
+    def check(self) -> None:
+        self.require_customers("")
+        if self.holding_cost == 0 and self.backlog_cost > 0 and self.capacity is None:
+            raise InputError("holding_cost=0: more stock is then always cheaper, so give a capacity")
+
+    @property
+    def cost_kinds(self) -> tuple[str, ...]:
+        return "holding", "backlog"
+
+    @property
+    def slots(self) -> int:
+        return self.lead_time
+
+    @property
+    def demand_scale(self) -> tuple[float, int]:
+        return self.demand.mean, self.largest_demand
+
+    @property
+    def usual_action(self) -> float:
+        return self.demand.mean
+
+    def _covering_level(self, periods: int) -> int:
+        ratio = self.backlog_cost / (self.backlog_cost + self.holding_cost) if self.backlog_cost else 0
+        return quantile(self.demand.total(periods), ratio)
+
+    def useful_levels(self) -> tuple[int, int]:
+        return 0, self._covering_level(self.lead_time + 2)
+
+    @cached_property
+    def constants(self) -> Constants:
+        return Constants(
+            demand_constants(self.demand, "continuous"),
+            self.bounds,
+            self.instalments,
+            self.min_share,
+            self.holding_cost,
+            self.backlog_cost,
+        )
+
+    def _period(self, ahead: int) -> InstalmentPeriod:
+        key = f"period {ahead}"
+        if key not in self.memo:
+            self.memo[key] = InstalmentPeriod(self.demand, ahead, self.instalments, self.min_share)
+        return self.memo[key]
+
+    def _reports(self, stocks: Ints, orders: Ints, ahead: int) -> Floats:
+        """The expected report `ahead` periods on, when `orders` land on `stocks` less the demand until then."""
+        expected = self._period(ahead)
+        reports = np.zeros((len(stocks), BACKLOG + 1))
+        reports[:, DEMAND] = self.demand.mean
+        for order in np.unique(orders).tolist():
+            rows = np.flatnonzero(orders == order)
+            low, high = int(stocks[rows].min()), int(stocks[rows].max())
+            for column, unit, curve in (
+                (UNMET, 1, expected.unmet),
+                (HOLDING, self.holding_cost, expected.held),
+                (BACKLOG, self.backlog_cost, expected.owed),
+            ):
+                reports[rows, column] = unit * expected.mean(curve, low, high, order)[stocks[rows] - low]
+        return reports
+
+    def expand(self, states: Ints, actions: Ints) -> Branches:
+        untimed = self.constants._replace(demand=self.constants.demand._replace(timed=False))
+        branches = self.play_outcomes(untimed, states, actions, self.demand.pmf[None])
+        return branches._replace(
+            reports=self._reports(states[:, 0], states[:, 1] if self.slots else actions, 0)
+        )
+
+    @cached_property
+    def model(self) -> Model:
+        """A period's cost depends on the position before the order and on the order, not on their sum alone."""
+        self.check_model_size(np.count_nonzero(self.demand.pmf))
+        size, nothing = len(self.levels), np.zeros(1, np.int64)
+        opening = [float(self._reports(nothing, nothing, t)[0, COSTS:].sum()) for t in range(self.lead_time)]
+        model = self.position_model(falling(size, self.demand.pmf), np.zeros(size), np.zeros(size), opening)
+        expected = self._period(self.lead_time)
+
+        def cost(piece: int, stocks: Ints) -> Floats:
+            return self.holding_cost * expected.held(piece, stocks) + self.backlog_cost * expected.owed(
+                piece, stocks
+            )
+
+        firsts = offsets(model.counts)
+        costs = np.empty(firsts[-1])
+        for order in range(size):
+            states = np.flatnonzero(model.first_action[: size - order] <= order)
+            by_position = expected.mean(cost, self.lowest_position, self.bounds.capacity - order, order)
+            costs[firsts[states] + order - model.first_action[states]] = by_position[states]
+        return replace(model, first_cost=firsts[:-1], period_costs=costs)
+
+    def model_reports(self, indexes: Ints, actions: Ints) -> Floats:
+        return self._reports(self.levels[indexes], actions, self.lead_time)
+
+    def heuristics(self) -> dict[str, Callable[[], Policy]]:
+        return {"base_stock": self._best_base_stock}
+
+    def _best_base_stock(self) -> Policy:
+        """The cost is convex in the level (2.11)."""
+        _, _, lowest, highest = self.bounds
+
+        def policy(above: int) -> Policy:
+            return position_policy(self, BaseStock(lowest + above))
+
+        start = min(max(self._covering_level(self.lead_time + 1), lowest), highest) - lowest
+        return policy(
+            *descend(lambda above: policy_occupancy(self, policy(above)).cost, [start], [highest - lowest])
+        )
