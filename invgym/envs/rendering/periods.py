@@ -1,0 +1,94 @@
+"""Playing recorded periods again in plain Python, to see what happened inside them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
+from invgym.systems.loops import COSTS, DEMAND, UNMET
+from invgym.systems.markov_environment import REVIEWS_LEFT, MarkovEnvironment
+from invgym.systems.plain import PlainSystem
+from invgym.systems.tabulation import Reader
+
+if TYPE_CHECKING:
+    from invgym.envs.batch import Played
+
+
+class Event(NamedTuple):
+    time: float  # from 0 to 1 within the period
+    field: int
+    value: float
+
+
+class Period(NamedTuple):
+    number: int  # from 1
+    start: int  # on the time axis
+    length: int  # 0 for an action that takes no time
+    before: Ints
+    action: int
+    after: Ints
+    events: list[Event]
+    demand: float
+    unmet: float
+    costs: dict[str, float]
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs.values())
+
+    def course(self, field: int) -> list[tuple[float, float]]:
+        """The corners of a field's path through the period, as (time from 0 to 1, value).
+
+        Demand that is known only as the period's total makes a slope, and anything else a step.
+        """
+        corners = [(0.0, float(self.before[field]))]
+        for time, _, value in (event for event in self.events if event.field == field):
+            corners += [(time, value)] if time == 1 else [(time, corners[-1][1]), (time, value)]
+        return corners if corners[-1][0] == 1 else [*corners, (1.0, corners[-1][1])]
+
+    def landings(self) -> list[Event]:
+        """The instalments that landed within the period, each with the stock that it brought about."""
+        pairs = zip(self.events, self.events[1:], strict=False)
+        return [now for last, now in pairs if now.field == last.field and now.value > last.value]
+
+
+class WatchedReport(np.ndarray):
+    """A report in which `draws.note` leaves the period's events."""
+
+    events: list[tuple[float, int, float]]
+
+
+def play_again(system: System, played: Played) -> Period:
+    report = np.zeros(COSTS + len(system.cost_kinds)).view(WatchedReport)
+    report.events = []
+    period = Reader.period if isinstance(system.constants, Reader) else system.dynamics.period
+    after = played.state.copy()
+    with np.errstate(over="ignore"):  # the hash of a state wraps around on purpose
+        period(system.constants, after, played.action, played.outcome, played.stream.copy(), report)
+    start, length = played.clock, 1
+    if isinstance(system, MarkovEnvironment):
+        left = int(played.state[REVIEWS_LEFT])
+        start, length = system.reviews - left, int(played.action == 0 and left > 0)
+    totals = report.tolist()
+    return Period(
+        played.clock + 1,
+        start,
+        length,
+        played.state,
+        played.action,
+        after,
+        [Event(*event) for event in report.events],
+        totals[DEMAND],
+        totals[UNMET],
+        dict(zip(system.cost_kinds, totals[COSTS:], strict=True)),
+    )
+
+
+def stock_fields(system: System) -> range:
+    """The fields whose course is worth following."""
+    if isinstance(system, MarkovEnvironment):
+        return range(system.goods)
+    return range(len(system.fields) if isinstance(system, PlainSystem) else 1)

@@ -1,0 +1,207 @@
+"""A frame as a picture: the stock, the decisions and the costs, over one time axis."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from invgym.envs.registry import name_of
+from invgym.envs.rendering.periods import Period, stock_fields
+from invgym.envs.rendering.wording import action_phrase, amount, placed, state_phrase, step_name, under_way
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
+from invgym.systems.markov_environment import RESERVE, REVIEWS_LEFT, MarkovEnvironment
+from invgym.systems.modulated_demand import ModulatedDemand
+from invgym.systems.plain import PlainSystem
+from invgym.systems.resetting import RESET, Resetting
+
+INCHES, DPI = (8.0, 4.8), 100  # 800 × 480, since video encoders want even sides
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#999999"
+COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", "#000000")
+COST_COLOURS = ("#7b6fb0", "#a6bddb", RED, ORANGE, "#67001f", GREEN, GREY)
+STYLE = {"font.size": 9, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+LABELLED_LANES = 5
+CAPTION_LENGTH = 120
+
+Box = tuple[float, float, float, float]  # left, right, bottom, top
+
+
+class Picture:
+    """Draws frames on one figure, whose axes are kept: making them takes longer than drawing on them."""
+
+    def __init__(self, system: System, figure: Figure | None = None) -> None:
+        self.system = system
+        self.figure = figure or Figure(INCHES, DPI, layout="none")
+        if figure is None:
+            FigureCanvasAgg(self.figure)
+        self.span = 40 if system.reach > 12 else 16
+        self._in_instalments = bool(system.position_fields and getattr(system, "instalments", 0))
+        with rc_context(STYLE):
+            margins = {"left": 0.09, "right": 0.81, "bottom": 0.1, "top": 0.86, "hspace": 0.15}
+            self.stock, self.decisions, self.costs = self.figure.subplots(
+                3, height_ratios=(4, 1.3, 1.5), gridspec_kw=margins
+            )
+            self._title = self.figure.text(0.09, 0.95, "", fontsize=11, fontweight="bold")
+            self._caption = self.figure.text(0.09, 0.9, "")
+            for ax in (self.stock, self.decisions):
+                ax.set_xticks([])
+            self.costs.xaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 5, 10]))
+            self.stock.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+            self.costs.set(
+                xlabel="time, in reviews" if system.episodic else "time, in periods", ylabel="cost"
+            )
+
+    def pixels(self) -> np.ndarray:
+        self.figure.canvas.draw()
+        return np.asarray(self.figure.canvas.buffer_rgba())[:, :, :3].copy()  # type: ignore[attr-defined]
+
+    def draw(self, periods: list[Period], state: Ints) -> None:
+        system = self.system
+        now = periods[-1].start + periods[-1].length if periods else 0
+        left = max(now - self.span, 0)
+        right = left + self.span + 1 + min(getattr(placed(system, 1), "due_in", 0), self.span)
+        if isinstance(system, MarkovEnvironment):
+            left, right, now = 0, system.reviews, now if periods else system.reviews - state[REVIEWS_LEFT]
+        shown = [period for period in periods if period.start >= left]
+        with rc_context(STYLE):
+            for ax in self.figure.axes:
+                for artist in (*ax.lines, *ax.collections, *ax.texts, *filter(None, [ax.get_legend()])):
+                    artist.remove()
+                ax.set_xlim(left - 0.02 * (right - left), right + 0.02 * (right - left))
+                ax.axvline(now, color=GREY, linewidth=0.8, linestyle=":")
+            self._draw_headings(periods, state)
+            self._draw_stock(shown, state, now)
+            if isinstance(system, MarkovEnvironment):
+                self._draw_reserve(shown, state, now)
+            elif isinstance(system, PlainSystem):
+                self._draw_actions(shown)
+            else:
+                self._draw_orders(periods, state, left, now)
+            self._draw_costs(shown)
+            for ax in self.figure.axes:
+                if ax.get_legend_handles_labels()[0]:
+                    ax.legend(loc="upper left", bbox_to_anchor=(1, 1.05), frameon=False, labelspacing=0.25)
+
+    def _draw_headings(self, periods: list[Period], state: Ints) -> None:
+        system, title = self.system, "at the start"
+        if periods:
+            last = periods[-1]
+            title = f"{step_name(system)} {last.number}: {action_phrase(system, last.action)}"
+            if last.length:
+                title += f", demand {amount(last.demand)}, cost {amount(last.cost)}"
+        caption = f"now: {state_phrase(system.named(state))}"
+        self._title.set_text(f"{name_of(system)}, {title}")
+        self._caption.set_text(caption if len(caption) <= CAPTION_LENGTH else f"{caption[:CAPTION_LENGTH]}…")
+
+    def _draw_stock(self, periods: list[Period], state: Ints, now: int) -> None:
+        system, ax = self.system, self.stock
+        fields = stock_fields(system)[: len(COLOURS)]
+        usual = system.fields[0]
+        low, high = 0.0, min(usual.centre + 2 * usual.spread, usual.high)
+        for field, colour in zip(fields, COLOURS, strict=False):
+            corners = [(p.start + time * p.length, value) for p in periods for time, value in p.course(field)]
+            times, values = np.transpose([*corners, (now, state[field])])
+            ax.plot(times, values, color=colour, label=system.fields[field].name, marker="o", markevery=[-1])
+            low, high = min(low, values.min()), max(high, values.max())
+            if len(fields) == 1:
+                ax.fill_between(
+                    times, values, where=values >= 0, interpolate=True, color=BLUE, alpha=0.12, lw=0
+                )
+                ax.fill_between(
+                    times, values, where=values <= 0, interpolate=True, color=RED, alpha=0.3, lw=0
+                )
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        ax.set_ylim(low - 0.08 * (high - low + 1), high + 0.08 * (high - low + 1))
+        ax.set_ylabel("state" if isinstance(system, PlainSystem) and len(fields) > 1 else "stock")
+        self._mark_events(periods)
+
+    def _mark_events(self, periods: list[Period]) -> None:
+        system, ax = self.system, self.stock
+
+        def mark(points: list[tuple[float, float]], marker: str, colour: str, label: str) -> None:
+            ax.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, label=label, markersize=6)
+
+        if isinstance(system, Resetting):
+            resets = [(p.start + 1.0, p.after[0]) for p in periods if p.action == RESET]
+            mark(resets, "D", ORANGE, "reset")
+            if target := getattr(system, "target", None):
+                ax.axhline(target, color=GREEN, linewidth=1, linestyle="--", label="target")
+        elif isinstance(system, MarkovEnvironment):
+            failures = [(p.start + p.events[-1].time, p.events[-1].value) for p in periods if p.cost]
+            mark(failures, "X", RED, "request not met")
+        elif not isinstance(system, PlainSystem):
+            landings = [(p.start + event.time, event.value) for p in periods for event in p.landings()]
+            closing = periods[0].before[0] if periods else 0
+            for period in periods:
+                if period.events[0].value > closing + 1e-6:
+                    landings.append((period.start, period.events[0].value))
+                closing = period.events[-1].value
+            mark(landings, "^", GREEN, "instalment" if self._in_instalments else "delivery")
+            mark([(p.start + 1.0, p.events[-1].value) for p in periods if p.unmet], "x", RED, "ran short")
+        if isinstance(system, ModulatedDemand):
+            for phase, law in list(enumerate(system.demands))[1 : len(COLOURS)]:
+                boxes = [(p.start, p.start + 1.0, 0.0, 1.0) for p in periods if p.before[-1] == phase]
+                shade = _boxes(boxes, COLOURS[phase], f"chain_state {phase}\n(demand {amount(law.mean)})")
+                shade.set(alpha=0.15, transform=ax.get_xaxis_transform())
+                ax.add_collection(shade, autolim=False)
+
+    def _draw_orders(self, periods: list[Period], state: Ints, left: int, now: int) -> None:
+        """A bar for each order, from when it is placed until it has all arrived."""
+        system, ax = self.system, self.decisions
+        lead_time = getattr(system, "lead_time", 0)
+        first, opening = (periods[0].start, periods[0].before) if periods else (now, state)
+        orders = [(first + due_in - lead_time, quantity) for quantity, due_in in under_way(system, opening)]
+        orders += [(p.start, order.quantity) for p in periods if (order := placed(system, p.action))]
+        length = lead_time + self._in_instalments
+        lanes = max(length, 1) if system.position_fields else 1
+        groups: dict[bool, list[Box]] = {True: [], False: []}
+        for start, quantity in orders:
+            end, lane = start + max(length - 0.08, 0.8), start % lanes
+            if end > left:
+                groups[start + length > now].append((start, end, lane + 0.08, lane + 0.92))
+                if lanes <= LABELLED_LANES:
+                    middle = (max(start, left) + min(end, ax.get_xlim()[1])) / 2
+                    ax.text(middle, lane + 0.45, str(quantity), ha="center", va="center", fontsize=7.5)
+        if length > 1:  # anything quicker has arrived by the time that a frame is drawn
+            ax.add_collection(_boxes(groups[True], "#f5c35c", "under way"), autolim=False)
+        ax.add_collection(_boxes(groups[False], "#a8ddc9", "arrived"), autolim=False)
+        ax.set(ylim=(-0.2, lanes + 0.2), yticks=[], ylabel="orders")
+
+    def _draw_reserve(self, periods: list[Period], state: Ints, now: int) -> None:
+        times = [*(period.start for period in periods), now]
+        reserves = [*(period.before[RESERVE] for period in periods), state[RESERVE]]
+        self.decisions.step(times, reserves, where="pre", color="black", marker="o", markevery=[-1])
+        top = self.system.fields[RESERVE].high
+        self.decisions.set(ylim=(-0.15 * top, 1.15 * top), yticks=[0, top], ylabel="reserve")
+
+    def _draw_actions(self, periods: list[Period]) -> None:
+        ax, top = self.decisions, max([1, *(period.action for period in periods)])
+        boxes = [(p.start + 0.1, p.start + 0.9, 0.0, p.action) for p in periods]
+        ax.add_collection(_boxes(boxes, ORANGE), autolim=False)
+        ax.set(ylim=(0, 1.1 * top), yticks=[0, top], ylabel="action")
+        if isinstance(self.system, Resetting):
+            ax.set(yticks=[], ylabel="resets")
+
+    def _draw_costs(self, periods: list[Period]) -> None:
+        """Costs stack upwards, and any revenues downwards."""
+        stacks = np.zeros((len(periods), 2))
+        for kind, colour in zip(self.system.cost_kinds, cycle(COST_COLOURS)):
+            boxes = []
+            for stack, period in zip(stacks, periods, strict=True):
+                cost = period.costs[kind]
+                side = int(cost < 0)
+                boxes.append((period.start + 0.1, period.start + 0.9, stack[side], stack[side] + cost))
+                stack[side] += cost
+            self.costs.add_collection(_boxes(boxes, colour, kind), autolim=False)
+        low, high = stacks.min(initial=0), stacks.max(initial=0)
+        self.costs.set_ylim(1.1 * low, 1.1 * high if high or low else 1)
+
+
+def _boxes(boxes: list[Box], colour: str, label: str = "") -> PolyCollection:
+    """Many rectangles as one artist, which draws far faster than as many bars."""
+    corners = [[(left, low), (left, high), (right, high), (right, low)] for left, right, low, high in boxes]
+    return PolyCollection(corners, facecolor=colour, linewidth=0, label=label)

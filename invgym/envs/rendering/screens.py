@@ -1,0 +1,98 @@
+"""Where "human" frames go: a window, a notebook's output cell, or failing those the terminal."""
+
+import io
+import sys
+import time
+from typing import Any, Protocol
+
+from invgym.envs.rendering.periods import Period
+from invgym.envs.rendering.text import text_frame
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
+
+
+class Screen(Protocol):
+    def show(self, periods: list[Period], state: Ints, seconds: float) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Terminal:
+    def __init__(self, system: System) -> None:
+        self._system = system
+
+    def show(self, periods: list[Period], state: Ints, seconds: float) -> None:
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        print(
+            text_frame(self._system, periods, state).encode(encoding, "replace").decode(encoding), flush=True
+        )
+        if sys.stdout.isatty():
+            time.sleep(seconds)
+
+    def close(self) -> None:
+        pass
+
+
+class Window:
+    def __init__(self, system: System, figure: Any) -> None:
+        from invgym.envs.rendering.picture import Picture
+
+        self._picture = Picture(system, figure)
+        figure.show()
+
+    def show(self, periods: list[Period], state: Ints, seconds: float) -> None:
+        from matplotlib import pyplot
+
+        figure = self._picture.figure
+        if pyplot.fignum_exists(figure.number):  # type: ignore[attr-defined]  # the user may have closed it
+            self._picture.draw(periods, state)
+            figure.canvas.draw_idle()
+            figure.canvas.start_event_loop(seconds)
+
+    def close(self) -> None:
+        from matplotlib import pyplot
+
+        pyplot.close(self._picture.figure)
+
+
+class Cell:
+    """One image in a notebook, which each frame replaces."""
+
+    def __init__(self, system: System) -> None:
+        from invgym.envs.rendering.picture import Picture
+
+        self._picture = Picture(system)
+        self._handle: Any = None
+
+    def show(self, periods: list[Period], state: Ints, seconds: float) -> None:
+        from IPython.display import Image, display
+
+        self._picture.draw(periods, state)
+        png = io.BytesIO()
+        self._picture.figure.savefig(png, format="png")
+        if self._handle is None:
+            self._handle = display(Image(png.getvalue()), display_id=True)
+        else:
+            self._handle.update(Image(png.getvalue()))
+        time.sleep(seconds)
+
+    def close(self) -> None:
+        pass
+
+
+def open_screen(system: System) -> Screen:
+    from matplotlib import pyplot
+
+    from invgym.envs.rendering.picture import DPI, INCHES
+
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    if hasattr(shell, "kernel"):
+        return Cell(system)
+    try:
+        figure = pyplot.figure(figsize=INCHES, dpi=DPI, layout="none")
+    except Exception:  # each toolkit has an error of its own for a missing display
+        return Terminal(system)
+    if figure.canvas.required_interactive_framework:
+        return Window(system, figure)
+    pyplot.close(figure)
+    return Terminal(system)
