@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.occupancy import Occupancy
 from invgym.systems.policy import Policy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,17 @@ class Solution:
     states: Ints = field(repr=False)  # of the exact model, a row each
     actions: Ints = field(repr=False)  # the optimal quantity in each of `states`
     values: Floats = field(repr=False)  # relative values for the average criterion, else costs to go
+
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """The policy's decisions in the states that it visits, on a new figure or on `figure`."""
+        from invgym.scoring.plots import plot_solution
+
+        return plot_solution(self, figure)
+
+    def _repr_html_(self) -> str:
+        from invgym.scoring.notebook import solution_html
+
+        return solution_html(self)
 
 
 @dataclass(frozen=True)
@@ -75,3 +89,14 @@ class Score:
                 *(column[wrong].tolist() for column in columns), strict=True
             )
         ]
+
+    def plot(self, figure: "Figure | None" = None, label: str = "this policy") -> "Figure":
+        """The policy's decisions beside the optimum's, the states where it loses, and its costs by kind."""
+        from invgym.scoring.plots import plot_score
+
+        return plot_score(self, figure, label)
+
+    def _repr_html_(self) -> str:
+        from invgym.scoring.notebook import score_html
+
+        return score_html(self)

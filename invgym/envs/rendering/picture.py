@@ -1,7 +1,5 @@
 """A frame as a picture: the stock, the decisions and the costs, over one time axis."""
 
-from itertools import cycle
-
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -10,6 +8,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from invgym.envs.registry import name_of
+from invgym.envs.rendering.palette import (
+    BLUE,
+    GREEN,
+    GREY,
+    LINE_COLOURS,
+    ORANGE,
+    PALE_GREEN,
+    PALE_ORANGE,
+    RED,
+    cost_colours,
+)
 from invgym.envs.rendering.periods import Period, stock_fields
 from invgym.envs.rendering.wording import action_phrase, amount, placed, state_phrase, step_name, under_way
 from invgym.solvers.model import Ints
@@ -20,9 +29,6 @@ from invgym.systems.plain import PlainSystem
 from invgym.systems.resetting import RESET, Resetting
 
 INCHES, DPI = (8.0, 4.8), 100  # 800 × 480, since video encoders want even sides
-BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#999999"
-COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", "#000000")
-COST_COLOURS = ("#7b6fb0", "#a6bddb", RED, ORANGE, "#67001f", GREEN, GREY)
 STYLE = {"font.size": 9, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 LABELLED_LANES = 5
 CAPTION_LENGTH = 120
@@ -38,8 +44,8 @@ class Picture:
         self.figure = figure or Figure(INCHES, DPI, layout="none")
         if figure is None:
             FigureCanvasAgg(self.figure)
-        self.span = 40 if system.reach > 12 else 16
         self._in_instalments = bool(system.position_fields and getattr(system, "instalments", 0))
+        self.span = 40 if system.reach > 12 else 8 if self._in_instalments else 16  # periods on show
         with rc_context(STYLE):
             margins = {"left": 0.09, "right": 0.81, "bottom": 0.1, "top": 0.86, "hspace": 0.15}
             self.stock, self.decisions, self.costs = self.figure.subplots(
@@ -99,12 +105,13 @@ class Picture:
 
     def _draw_stock(self, periods: list[Period], state: Ints, now: int) -> None:
         system, ax = self.system, self.stock
-        fields = stock_fields(system)[: len(COLOURS)]
+        fields = stock_fields(system)[: len(LINE_COLOURS)]
         usual = system.fields[0]
         low, high = 0.0, min(usual.centre + 2 * usual.spread, usual.high)
-        for field, colour in zip(fields, COLOURS, strict=False):
+        for field, colour in zip(fields, LINE_COLOURS, strict=False):
             corners = [(p.start + time * p.length, value) for p in periods for time, value in p.course(field)]
-            times, values = np.transpose([*corners, (now, state[field])])
+            failed = isinstance(system, MarkovEnvironment) and periods and periods[-1].cost
+            times, values = np.transpose(corners if failed else [*corners, (now, state[field])])
             ax.plot(times, values, color=colour, label=system.fields[field].name, marker="o", markevery=[-1])
             low, high = min(low, values.min()), max(high, values.max())
             if len(fields) == 1:
@@ -141,11 +148,14 @@ class Picture:
                     landings.append((period.start, period.events[0].value))
                 closing = period.events[-1].value
             mark(landings, "^", GREEN, "instalment" if self._in_instalments else "delivery")
-            mark([(p.start + 1.0, p.events[-1].value) for p in periods if p.unmet], "x", RED, "ran short")
+            troughs = (
+                (p, min(reversed(p.events), key=lambda event: event.value)) for p in periods if p.unmet
+            )
+            mark([(p.start + event.time, event.value) for p, event in troughs], "x", RED, "ran short")
         if isinstance(system, ModulatedDemand):
-            for phase, law in list(enumerate(system.demands))[1 : len(COLOURS)]:
+            for phase, law in list(enumerate(system.demands))[1 : len(LINE_COLOURS)]:
                 boxes = [(p.start, p.start + 1.0, 0.0, 1.0) for p in periods if p.before[-1] == phase]
-                shade = _boxes(boxes, COLOURS[phase], f"chain_state {phase}\n(demand {amount(law.mean)})")
+                shade = _boxes(boxes, LINE_COLOURS[phase], f"chain_state {phase}\n(demand {law.mean:.4g})")
                 shade.set(alpha=0.15, transform=ax.get_xaxis_transform())
                 ax.add_collection(shade, autolim=False)
 
@@ -167,8 +177,8 @@ class Picture:
                     middle = (max(start, left) + min(end, ax.get_xlim()[1])) / 2
                     ax.text(middle, lane + 0.45, str(quantity), ha="center", va="center", fontsize=7.5)
         if length > 1:  # anything quicker has arrived by the time that a frame is drawn
-            ax.add_collection(_boxes(groups[True], "#f5c35c", "under way"), autolim=False)
-        ax.add_collection(_boxes(groups[False], "#a8ddc9", "arrived"), autolim=False)
+            ax.add_collection(_boxes(groups[True], PALE_ORANGE, "under way"), autolim=False)
+        ax.add_collection(_boxes(groups[False], PALE_GREEN, "arrived"), autolim=False)
         ax.set(ylim=(-0.2, lanes + 0.2), yticks=[], ylabel="orders")
 
     def _draw_reserve(self, periods: list[Period], state: Ints, now: int) -> None:
@@ -189,7 +199,7 @@ class Picture:
     def _draw_costs(self, periods: list[Period]) -> None:
         """Costs stack upwards, and any revenues downwards."""
         stacks = np.zeros((len(periods), 2))
-        for kind, colour in zip(self.system.cost_kinds, cycle(COST_COLOURS)):
+        for kind, colour in cost_colours(self.system.cost_kinds).items():
             boxes = []
             for stack, period in zip(stacks, periods, strict=True):
                 cost = period.costs[kind]

@@ -34,7 +34,7 @@ def action_phrase(system: System, action: int) -> str:
 
 
 def state_phrase(named: dict[str, int]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in named.items())
+    return ", ".join(f"{name} = {value}" for name, value in named.items())
 
 
 def step_name(system: System) -> str:
@@ -60,6 +60,6 @@ def under_way(system: System, state: Ints) -> list[Order]:
 
 def amount(value: float) -> str:
     """A cost or a demand: two decimals unless it is whole or tiny."""
-    if value == round(value):
+    if abs(value - round(value)) < 1e-9:
         return f"{round(value):,}"
     return f"{value:,.2f}" if abs(value) >= 0.1 else f"{value:.2g}"

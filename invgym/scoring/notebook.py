@@ -1,0 +1,121 @@
+"""Solutions and scores as small HTML tables, which is how a notebook shows them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from invgym.envs.registry import name_of
+from invgym.envs.rendering.wording import action_phrase
+from invgym.errors import TooLargeError
+from invgym.systems.occupancy import model_occupancy
+
+if TYPE_CHECKING:
+    from invgym.scoring.results import Score, Solution
+
+CRITERIA = {
+    "average": "long-run average cost per period",
+    "episode": "expected cost of an episode",
+    "discounted": "expected discounted cost",
+    "finite_horizon": "expected cost over the horizon",
+}
+SHOWN_STRETCHES, SHOWN_STATES, SHOWN_MISTAKES = 15, 8, 5
+INDENT = "\N{EM SPACE}"
+
+
+def solution_html(solution: Solution) -> str:
+    facts = [
+        (CRITERIA[solution.criterion], f"{solution.cost:.6f}"),
+        ("proven to within", f"{solution.error_bound:.1e}"),
+        ("first period's rule" if len(solution.policies) > 1 else "rule", solution.rule or "no simple form"),
+        ("states in the model", f"{len(solution.states):,}"),
+    ]
+    summary = _table(f"The optimum of {name_of(solution.policy.system)}", (), facts)
+    return _side_by_side(summary, _decisions(solution) if solution.rule is None else "")
+
+
+def score_html(score: Score) -> str:
+    system = score._system
+    cost = f"{score.cost:.6f}" + ("" if score.exact else f" ± {score.stderr:.2g}")
+    facts = [
+        (f"cost per {'episode' if system.episodic else 'period'}", cost),
+        *((INDENT + kind, f"{part:.6f}") for kind, part in score.costs.items() if len(score.costs) > 1),
+        ("optimal cost", "unknown" if score.optimal_cost is None else f"{score.optimal_cost:.6f}"),
+        (
+            "gap (exact)" if score.exact else "gap (not exact)",
+            "unknown" if score.gap is None else f"{score.gap:.3%}",
+        ),
+    ]
+    if score.fill_rate is not None:
+        facts.append(("fill rate", f"{score.fill_rate:.2%}"))
+    return _side_by_side(_table(f"A policy's score on {name_of(system)}", (), facts), _mistakes(score))
+
+
+def _decisions(solution: Solution) -> str:
+    """The whole policy if it is short, and else the decisions that it makes most often."""
+    system = solution.policy.system
+    names = [field.name for field in system.fields]
+    if len(names) == 1:
+        pairs = zip(solution.states[:, 0].tolist(), solution.actions.tolist(), strict=True)
+        stretches = []
+        for action, run in groupby(sorted(pairs), lambda pair: pair[1]):
+            stocks = [str(stock) for stock, _ in run]
+            stretches.append(
+                (" to ".join(dict.fromkeys((stocks[0], stocks[-1]))), action_phrase(system, action))
+            )
+        if len(stretches) <= SHOWN_STRETCHES:
+            return _table("The policy", (*names, "decision"), stretches)
+    visits = model_occupancy(system, solution.actions)
+    rows = (
+        (*visits.states[row], action_phrase(system, visits.actions[row]), f"{visits.rates[row]:.4f}")
+        for row in np.sort(np.argsort(-visits.rates, kind="stable")[:SHOWN_STATES])
+    )
+    return _table("The most visited states", (*names, "decision", "visit rate"), rows)
+
+
+def _mistakes(score: Score) -> str:
+    try:
+        mistakes = score.mistakes
+    except TooLargeError:
+        return ""
+    if not mistakes:
+        return ""
+    rows = (
+        (
+            *mistake.state.values(),
+            *(action_phrase(score._system, action) for action in (mistake.action, mistake.best_action)),
+            *(f"{number:.4g}" for number in (mistake.visit_rate, mistake.regret, mistake.loss)),
+        )
+        for mistake in mistakes[:SHOWN_MISTAKES]
+    )
+    title = (
+        "Its mistakes"
+        if len(mistakes) <= SHOWN_MISTAKES
+        else f"The costliest of its {len(mistakes):,} mistakes"
+    )
+    return _table(title, (*mistakes[0].state, "decision", "best", "visit rate", "regret", "loss"), rows)
+
+
+def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Without `headers`, each row starts with its own name."""
+
+    def line(cells: Sequence[object], tag: str) -> str:
+        sides = ["right" if headers else "left", *["right"] * (len(cells) - 1)]
+        tagged = (
+            f'<{tag} style="text-align: {side}; padding: 0.2em 0.6em">{escape(str(cell))}</{tag}>'
+            for side, cell in zip(sides, cells, strict=True)
+        )
+        return f"<tr>{''.join(tagged)}</tr>"
+
+    caption = f'<caption style="caption-side: top; text-align: left"><b>{escape(title)}</b></caption>'
+    head = f"<thead>{line(headers, 'th')}</thead>" if headers else ""
+    return f"<table>{caption}{head}<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
+
+
+def _side_by_side(*tables: str) -> str:
+    cells = "".join(f"<div>{table}</div>" for table in tables if table)
+    return f'<div style="display: flex; flex-wrap: wrap; gap: 1em 3em">{cells}</div>'

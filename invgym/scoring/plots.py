@@ -1,0 +1,130 @@
+"""Pictures of policies, solutions and scores."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from invgym.envs.registry import name_of
+from invgym.envs.rendering.palette import BLUE, GREY
+from invgym.errors import TooLargeError
+from invgym.scoring.charts import Chart, chart_for
+from invgym.scoring.notebook import CRITERIA
+from invgym.scoring.optimal import optimal_for
+from invgym.scoring.visits import optimal_visits, policy_visits
+from invgym.systems.base import System
+from invgym.systems.loops import COSTS
+from invgym.systems.occupancy import Occupancy
+from invgym.systems.policy import Policy
+
+if TYPE_CHECKING:
+    from invgym.scoring.results import Score, Solution
+
+
+class Plot(Figure):
+    """A figure that shows itself in a notebook, and that pyplot does not keep alive."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png")
+        return png.getvalue()
+
+
+def draw_policy(ax: Axes, system: System, policy: Policy) -> None:
+    """Draw what `policy` does in the states that it visits."""
+    policy.check_fits(system)
+    visits = policy_visits(system, policy)
+    chart_for(system, [visits]).draw_decisions(ax, visits)
+
+
+def draw_beside_optimum(figure: FigureBase, system: System, policy: Policy, label: str) -> None:
+    """Draw `policy` on the left and the optimal policy on the right, on the same scales."""
+    policy.check_fits(system)
+    visits, best = policy_visits(system, policy), optimal_visits(system)
+    _draw_pair(*figure.subplots(1, 2), chart_for(system, [visits, best]), system, visits, label)
+
+
+def plot_solution(solution: Solution, figure: Figure | None) -> Figure:
+    figure = figure or Plot((6.4, 4), layout="constrained")
+    ax, system = figure.subplots(), solution.policy.system
+    draw_policy(ax, system, solution.policy)
+    figure.suptitle(f"{name_of(system)}: {CRITERIA[solution.criterion]} {solution.cost:.6g}", fontsize=11)
+    _entitle(ax, "optimal in the first period" if len(solution.policies) > 1 else "optimal", solution.rule)
+    return figure
+
+
+def plot_score(score: Score, figure: Figure | None, label: str) -> Figure:
+    system, visits = score._system, score._visits
+    figure = figure or Plot((6.4, 4) if visits is None else (10, 7), layout="constrained")
+    headline = f"{name_of(system)}: cost {score.cost:.6g}" + ("" if score.exact else f" ± {score.stderr:.2g}")
+    if score.gap is not None:
+        headline += f", {score.gap:.2%} above the optimal {score.optimal_cost:.6g}"
+    figure.suptitle(headline, fontsize=11)
+    if visits is None:  # a replayed series, or a model past the size limit
+        _draw_costs(figure.subplots(), system, score.costs, label, None)
+        return figure
+    best = optimal_visits(system)
+    (own, optimal), (where, kinds) = figure.subplots(2, 2)
+    try:
+        losses = visits.rates * optimal_for(system).regrets(visits.states, visits.actions)
+        nothing_to_draw = "every decision is optimal"
+    except TooLargeError:
+        losses, nothing_to_draw = np.zeros(len(visits.rates)), "the policy strays too far to tell"
+    # A rare state can be where most of the loss is, so the scales make room for those too.
+    costly = [replace(visits, rates=losses / losses.sum())] if losses.any() else []
+    chart = chart_for(system, [*costly, visits, best])
+    _draw_pair(own, optimal, chart, system, visits, label)
+    if costly:
+        chart.draw_losses(where, visits.states, losses)
+    else:
+        where.text(0.5, 0.5, nothing_to_draw, ha="center", transform=where.transAxes)
+        where.set_axis_off()
+    _entitle(where, "where the loss comes from")
+    _draw_costs(kinds, system, score.costs, label, best)
+    return figure
+
+
+def _draw_pair(left: Axes, right: Axes, chart: Chart, system: System, visits: Occupancy, label: str) -> None:
+    best = optimal_visits(system)
+    chart.draw_decisions(left, visits, best)
+    chart.draw_decisions(right, best)
+    _entitle(left, label)
+    _entitle(right, "optimal", system.name_rule(optimal_for(system).own.optimum.actions))
+
+
+def _draw_costs(
+    ax: Axes, system: System, costs: dict[str, float], label: str, best: Occupancy | None
+) -> None:
+    rows = np.arange(len(costs))
+    bars = [(_literal(label), BLUE, list(costs.values()))]
+    if best is not None:
+        bars.append(("optimal", GREY, best.report[COSTS:].tolist()))
+    height = 0.8 / len(bars)
+    for number, (name, colour, amounts) in enumerate(bars):
+        drawn = ax.barh(rows - 0.4 + height * (number + 0.5), amounts, height, color=colour, label=name)
+        ax.bar_label(
+            drawn, [f"{round(amount, 6) + 0.0:.4g}" for amount in amounts], padding=2, fontsize="small"
+        )
+    ax.set_yticks(rows, list(map(_literal, costs)))
+    ax.set(
+        ylim=(max(len(rows), 2) - 0.4, -0.6), xlabel=f"cost per {'episode' if system.episodic else 'period'}"
+    )
+    ax.margins(x=0.18)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(fontsize="small", frameon=False)
+    _entitle(ax, "costs by kind")
+
+
+def _entitle(ax: Axes, title: str, rule: object = None) -> None:
+    ax.set_title(_literal(textwrap.fill(title if rule is None else f"{title}: {rule}", 60)), fontsize=10)
+
+
+def _literal(text: str) -> str:
+    """Matplotlib reads whatever stands between two dollar signs as mathematics."""
+    return text.replace("$", r"\$")
