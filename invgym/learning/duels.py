@@ -1,0 +1,100 @@
+"""Comparing actions by simulation with common random numbers.
+
+In a duel two copies of a state meet the same random draws. One takes a challenging action and the other the
+policy's own, and both then follow the policy. Once they reach the same state their futures are the same, so
+the duel stops, and their difference in cost is an unbiased sample of the challenger's disadvantage.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from invgym.compiled import compiled
+from invgym.laws import Floats
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
+from invgym.systems.draws import Stream
+from invgym.systems.indexing import StateIndex
+from invgym.systems.loops import COSTS
+
+DUELS_AT_ONCE = 8192
+MAX_REMEMBERED = 4_000_000
+
+
+class Simulator:
+    """Bare periods of a system, counted."""
+
+    def __init__(self, system: System, generator: np.random.Generator) -> None:
+        self.system, self.generator, self.steps = system, generator, 0
+        self._report = np.zeros(COSTS + len(system.cost_kinds))
+
+    def streams(self, count: int) -> Stream:
+        return self.generator.integers(2**64, size=(count, 1), dtype=np.uint64)
+
+    def advance(self, states: Ints, actions: Ints, streams: Stream) -> tuple[Floats, np.ndarray]:
+        """Move `states` in place, and return the costs and which episodes ended."""
+        costs, ended = np.empty(len(states)), np.empty(len(states), np.bool_)
+        self.system.loops.advance(self.system.constants, states, actions, streams, self._report, costs, ended)
+        self.steps += len(states)
+        return costs, ended
+
+
+class Remembered:
+    """A policy that works out its action only once for each state, since a lookup is far cheaper than a network."""
+
+    def __init__(self, system: System, decide: Callable[[Ints], Ints]) -> None:
+        self._system, self._decide = system, decide
+        self._forget()
+
+    def _forget(self) -> None:
+        self._index, self._actions = StateIndex(self._system.start[None][:0]), np.empty(1024, np.int64)
+
+    def __call__(self, states: Ints) -> Ints:
+        if len(self._index) > MAX_REMEMBERED:
+            self._forget()
+        known = len(self._index)
+        rows = self._index.add(states)
+        if len(new := self._index.states[known:]):
+            if len(self._index) > len(self._actions):
+                self._actions = np.resize(self._actions, 2 * len(self._index))
+            self._actions[known : len(self._index)] = np.clip(self._decide(new), *self._system.allowed(new))
+        return self._actions[rows]
+
+
+def duel(simulator: Simulator, policy: Remembered, states: Ints, challengers: Ints, horizon: int) -> Floats:
+    """For each state, one sample of how much more its challenger costs than the policy's action."""
+    differences = np.zeros(len(states))
+    for first in range(0, len(states), DUELS_AT_ONCE):
+        part = slice(first, first + DUELS_AT_ONCE)
+        pairs = states[part].repeat(2, axis=0)  # the policy's copy, then the challenger's
+        streams, owners = simulator.streams(len(pairs) // 2).repeat(2, axis=0), np.arange(len(pairs) // 2)
+        for period in range(horizon):
+            actions = policy(pairs)
+            if period == 0:
+                actions[1::2] = challengers[part]
+            left = _settle(
+                pairs, streams, owners, *simulator.advance(pairs, actions, streams), differences[part]
+            )
+            if left == 0:
+                break
+            pairs, streams = pairs[: 2 * left], streams[: 2 * left]
+    return differences
+
+
+@compiled
+def _settle(
+    pairs: Ints, streams: Stream, owners: Ints, costs: Floats, ended: np.ndarray, differences: Floats
+) -> int:
+    """Book a period's costs, and move the duels that go on to the front. Returns how many do."""
+    left = 0
+    for i in range(len(pairs) // 2):
+        own, other = 2 * i, 2 * i + 1
+        differences[owners[i]] += costs[other] - costs[own]
+        apart = streams[own, 0] != streams[other, 0]
+        for field in range(pairs.shape[1]):
+            apart |= pairs[own, field] != pairs[other, field]
+            pairs[2 * left, field], pairs[2 * left + 1, field] = pairs[own, field], pairs[other, field]
+        streams[2 * left, 0], streams[2 * left + 1, 0] = streams[own, 0], streams[other, 0]
+        owners[left] = owners[i]
+        left += apart & ~(ended[own] & ended[other])
+    return left

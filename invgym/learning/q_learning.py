@@ -1,0 +1,122 @@
+"""Tabular Q-learning for average reward (Schwartz's R-learning).
+
+After each step, the value of the action taken moves towards
+
+    reward − average reward + the best value in the next state,
+
+and on greedy steps the average reward moves with the same error. An episode that ends needs no average.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from invgym.compiled import compiled
+from invgym.envs.registry import EPISODE_LENGTH
+from invgym.envs.vector import InventoryVectorEnv
+from invgym.errors import TooLargeError
+from invgym.laws import Floats
+from invgym.learning.deciders import Decider, Lookup, menu_for, menu_masks
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
+from invgym.systems.indexing import StateIndex
+from invgym.systems.loops import TERMINATED, TRUNCATED
+
+MAX_ENTRIES = 100_000_000
+TRUSTED_VISITS = 30  # per action: the final policy takes a rarer state's action from the nearest trusted one
+
+
+@compiled
+def update(
+    values: Floats,
+    visits: Floats,
+    greedy: Ints,
+    steps: tuple[Ints, Ints, Floats, Ints, np.ndarray],
+    average: float,
+    average_rate: float,
+    decay: float,
+) -> float:
+    rows, choices, rewards, next_rows, terminated = steps
+    for i in range(len(rows)):
+        row, choice = rows[i], choices[i]
+        future = 0.0 if terminated[i] else values[next_rows[i], greedy[next_rows[i]]]
+        error = rewards[i] - average + future - values[row, choice]
+        visits[row, choice] += 1
+        values[row, choice] += error / visits[row, choice] ** decay
+        if choice == greedy[row]:
+            average += average_rate * error
+            greedy[row] = np.argmax(values[row]) if error < 0 else choice
+        elif values[row, choice] > values[row, greedy[row]]:
+            greedy[row] = choice
+    return average
+
+
+class Table:
+    """A row for each state seen so far, and a column for each quantity. Infeasible ones are worth −∞."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.menu = system, menu_for(system)
+        self.index = StateIndex(np.empty((0, len(system.fields)), np.int64))
+        self.values, self.visits = np.zeros((2, 1024, len(self.menu)))
+        self.greedy, self.first, self.last = np.zeros((3, 1024), np.int64)
+
+    def rows(self, observations: np.ndarray) -> Ints:
+        known = len(self.index)
+        rows = self.index.add(observations)
+        if len(self.index) > known:
+            self._open_rows(slice(known, len(self.index)))
+        return rows
+
+    def _open_rows(self, new: slice) -> None:
+        if new.stop * len(self.menu) > MAX_ENTRIES:
+            raise TooLargeError(
+                f"q_learning has met {new.stop:,} states, too many for a table; use ppo or rollout"
+            )
+        if new.stop > len(self.values):
+            for name in ("values", "visits", "greedy", "first", "last"):
+                old = getattr(self, name)
+                setattr(self, name, np.concatenate([old, np.zeros((new.stop, *old.shape[1:]), old.dtype)]))
+        masks = menu_masks(self.system, self.menu, self.index.states[new])
+        self.values[new] = np.where(masks, 0, -np.inf)
+        self.greedy[new] = self.first[new] = masks.argmax(axis=1)
+        self.last[new] = self.first[new] + masks.sum(axis=1) - 1
+
+    def policy(self) -> Lookup:
+        seen = slice(len(self.index))
+        choices = (self.last - self.first + 1)[seen]
+        visits = self.visits[seen].sum(axis=1) / choices
+        trusted = visits >= min(TRUSTED_VISITS, visits.max() / 10)
+        if (choices > 1).any():
+            trusted &= choices > 1  # a forced action says nothing of what to do nearby
+        trusted[np.argmax(visits * (choices > 1))] = True
+        return Lookup(self.index.states[trusted], self.menu[self.greedy[seen][trusted]])
+
+
+def learn(
+    system: System, name: str, settings: dict[str, Any], seed: int, report: Callable[[int, Any], None]
+) -> tuple[Decider, int]:
+    count = min(max(settings["steps"] // 2000, 1), settings["n_envs"])
+    envs = InventoryVectorEnv(system, count, None if system.episodic else EPISODE_LENGTH, "same_step")
+    table, generator = Table(system), np.random.default_rng(seed)
+    exploration = min(settings["exploration"], 2 / system.reach)
+    rows, average, done = table.rows(envs.reset(seed=seed << 20)[0]), 0.0, 0
+    while done < settings["steps"]:
+        choices = table.greedy[rows]
+        exploring = np.flatnonzero(generator.random(count) < exploration)
+        choices[exploring] = generator.integers(table.first[rows[exploring]], table.last[rows[exploring]] + 1)
+        _, step = envs.advance(table.menu[choices], masks=False)
+        next_rows, done = table.rows(step.observations), done + count
+        average = update(
+            table.values,
+            table.visits,
+            table.greedy,
+            (rows, choices, step.rewards, next_rows, step.flags[TERMINATED]),
+            average,
+            0.0 if system.episodic else 0.1 / done ** settings["step_size_decay"],
+            settings["step_size_decay"],
+        )
+        ended = step.flags[TERMINATED] | step.flags[TRUNCATED]
+        rows = table.rows(envs.restart(ended).observations) if ended.any() else next_rows
+        report(done, table.policy)
+    return table.policy(), done

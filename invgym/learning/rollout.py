@@ -1,0 +1,218 @@
+"""Approximate policy iteration by rollouts, after Temizöz and others, Deep Controlled Learning for Inventory Control.
+
+Each generation samples the states that the policy visits, labels them by duels between its action and a few
+challengers, and fits a network to the labels. That network is the next policy. Only simulation is used.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from invgym.laws import Floats
+from invgym.learning.deciders import Decider, menu_for, orders_quantities, scaling_for
+from invgym.learning.duels import Remembered, Simulator, duel
+from invgym.learning.networks import OrderLaw, exported, own_torch
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
+from invgym.systems.indexing import StateIndex
+
+GROWTH = 1.5  # of the budget from one generation to the next: late labels decide close calls
+ROUNDS = 5
+DOUBT = 2.5  # standard errors within which a challenger stays in the race
+MAX_CHALLENGERS = 12
+BATCH = 512
+
+
+def learn(
+    system: System, name: str, settings: dict[str, Any], seed: int, report: Callable[[int, Any], None]
+) -> tuple[Decider, int]:
+    simulator, horizon = Simulator(system, np.random.default_rng(seed)), settings["horizon"]
+    shares = GROWTH ** np.arange(settings["generations"])
+    deadlines = settings["steps"] * np.cumsum(shares) / shares.sum()
+    policy, earlier = Remembered(system, _first_policy(simulator, deadlines[0] / 4)), system.start[None]
+    with own_torch(seed):
+        student = Student(system, settings["width"])
+        for generation, deadline in enumerate(deadlines, 1):
+            budget = max(deadline - simulator.steps, 1)
+            count = int(np.clip(budget / (300 * horizon), 8, settings["states"]))
+            states, weights = _sample_states(simulator, policy, earlier, count, budget / 20)
+            candidates = _candidates(simulator, states, policy(states))
+            labels = _label(simulator, policy, states, weights, candidates, horizon, deadline)
+            effort = min(settings["steps"] / 1e7, 1) * (3 if generation == len(deadlines) else 1)
+            student.fit(states, weights, candidates, labels, 50 + int(effort * settings["fit_steps"]))
+            policy, earlier = Remembered(system, partial(student.network(), system)), states
+            report(simulator.steps, student.network)
+    return student.network(), simulator.steps
+
+
+def _first_policy(simulator: Simulator, budget: float) -> Callable[[Ints], Ints]:
+    """The order-up-to rule that does best in a short simulation, or where there are no orders, a random table."""
+    system = simulator.system
+    if not orders_quantities(system):
+        return lambda states: simulator.generator.integers(system.action_count, size=len(states))
+    top = min(system.usual_action * (system.position_fields + 3) + 10, system.fields[0].high)
+    levels = np.unique(np.linspace(0, top, 40).round()).astype(np.int64)
+    states, streams = (
+        np.tile(system.start, (len(levels), 1)),
+        simulator.streams(1).repeat(len(levels), axis=0),
+    )
+    periods = int(np.clip(budget / len(levels), 1, 2000))
+    costs = sum(
+        simulator.advance(states, levels - system.positions(states), streams)[0] for _ in range(periods)
+    )
+    return lambda states: levels[np.argmin(costs)] - system.positions(states)
+
+
+def _nudged(simulator: Simulator, actions: Ints) -> Ints:
+    system, generator = simulator.system, simulator.generator
+    if not orders_quantities(system):
+        return generator.integers(system.action_count, size=len(actions))
+    nudged = actions + np.rint(generator.laplace(0, max(system.usual_action / 4, 1), len(actions))).astype(
+        np.int64
+    )
+    return np.where(generator.random(len(actions)) < 0.2, 0, nudged)
+
+
+def _sample_states(
+    simulator: Simulator, policy: Remembered, earlier: Ints, count: int, budget: float
+) -> tuple[Ints, Floats]:
+    """Up to `count` states with a choice in them, and weights that rise with how often they are met.
+
+    Paths stray now and then, and some start in the last generation's states, so that the network keeps a
+    sensible answer in places that the present policy avoids.
+    """
+    system, generator = simulator.system, simulator.generator
+    length = int(np.clip(12 * system.reach, 50, 2000))
+    paths = int(np.clip(budget / length, 1, 4000))
+    states, streams = np.tile(system.start, (paths, 1)), simulator.streams(paths)
+    states[: paths // 2] = generator.choice(earlier, paths // 2)
+    straying = np.where(np.arange(paths) % 4 == 0, 1.5, 0.15) / system.reach
+    index, rows = StateIndex(earlier), []
+    for _ in range(length):
+        rows.append(index.add(states))
+        actions = policy(states)
+        actions = np.where(generator.random(paths) < straying, _nudged(simulator, actions), actions)
+        states[simulator.advance(states, actions, streams)[1]] = system.start
+    low, high = system.allowed(index.states)
+    visits = np.bincount(np.concatenate(rows), minlength=len(index)) + 0.1
+    visits[high == low] = 0 if (high > low).any() else 1
+    kept = np.argsort(generator.exponential(size=len(visits)) / np.maximum(visits, 1e-300))
+    kept = kept[: min(count, np.count_nonzero(visits))]
+    weights = np.sqrt(np.maximum(visits[kept], np.quantile(visits[kept], 0.1)))
+    return index.states[kept], weights / weights.sum()
+
+
+def _candidates(simulator: Simulator, states: Ints, own: Ints) -> Ints:
+    """A row of feasible actions for each state, the policy's own first. Repeats are −1."""
+    system, generator = simulator.system, simulator.generator
+    if orders_quantities(system):
+        near, far = max(round(system.usual_action / 40), 1), max(round(system.usual_action / 3), 3)
+        centre = np.where(own > 0, own, generator.integers(1, menu_for(system)[-1] // 2 + 2, len(own)))
+        others = [centre + step for step in (0, -near, near, -2 * near, 2 * near, -far, far)]
+        others += [
+            0 * own,
+            0 * own + near,
+            np.where(own > 0, generator.choice(menu_for(system), len(own)), 2 * near),
+        ]
+    elif system.action_count <= MAX_CHALLENGERS:
+        others = [0 * own + action for action in range(system.action_count)]
+    else:
+        others = [
+            own - 1,
+            own + 1,
+            *generator.integers(system.action_count, size=(MAX_CHALLENGERS - 2, len(own))),
+        ]
+    candidates = np.clip(np.array([own, *others]), *system.allowed(states)).T
+    repeats = np.tril(candidates[:, :, None] == candidates[:, None, :], -1).any(axis=2)
+    return np.where(repeats, -1, candidates)
+
+
+def _label(
+    simulator: Simulator,
+    policy: Remembered,
+    states: Ints,
+    weights: Floats,
+    candidates: Ints,
+    horizon: int,
+    deadline: float,
+) -> Floats:
+    """For each candidate, about the probability that it is the best. Duels go to the races still open."""
+    counts, sums, squares = np.zeros((3, *candidates.shape))
+    racing = candidates >= 0
+    racing[:, 0] = False
+    began, wanted = simulator.steps, (deadline - simulator.steps) / (2 * horizon * ROUNDS)
+    means, errors = np.where(candidates >= 0, 0.0, np.inf), np.zeros(candidates.shape)
+    for rounds_left in range(ROUNDS - 1, -1, -1):
+        rows, columns = np.nonzero(racing)
+        if len(rows) == 0:
+            break
+        entries = np.arange(len(rows)).repeat(
+            np.ceil(wanted * weights[rows] / weights[rows].sum()).astype(int).clip(2)
+        )
+        for part in np.array_split(entries, 1 + len(entries) // 500_000):
+            samples = duel(simulator, policy, states[rows[part]], candidates[rows, columns][part], horizon)
+            for total, amounts in ((counts, None), (sums, samples), (squares, samples**2)):
+                total[rows, columns] += np.bincount(part, amounts, len(rows))
+        tried = counts > 0
+        means[tried] = sums[tried] / counts[tried]
+        scatter = np.maximum(squares[tried] - sums[tried] * means[tried], 0)
+        # Two duels' worth of the usual variance, so that a rare event not yet seen leaves some doubt.
+        errors[tried] = np.sqrt(scatter + 2 * np.mean(scatter / counts[tried])) / counts[tried]
+        contenders = means - DOUBT * errors <= (means + DOUBT * errors).min(axis=1, keepdims=True)
+        racing = contenders & tried & (contenders.sum(axis=1, keepdims=True) > 1)
+        wanted = (
+            max(deadline - simulator.steps, 0)
+            / max(rounds_left, 1)
+            * counts.sum()
+            / (simulator.steps - began)
+        )
+    draws = means + errors * simulator.generator.standard_normal((64, *means.shape))
+    return (draws.argmin(axis=2)[:, :, None] == np.arange(candidates.shape[1])).mean(axis=0)
+
+
+class Student:
+    def __init__(self, system: System, width: int) -> None:
+        self._system, self._scaling = system, scaling_for(system)
+        self._law = OrderLaw(system) if orders_quantities(system) else None
+        outputs = OrderLaw.OUTPUTS if self._law else system.action_count
+        self._layers = nn.Sequential(
+            nn.Linear(len(self._scaling[1]), width),
+            nn.ReLU(),
+            nn.Linear(width, width),
+            nn.ReLU(),
+            nn.Linear(width, outputs),
+        )
+
+    def network(self) -> Decider:
+        return exported(self._system, "order" if self._law else "scores", [self._layers])
+
+    def fit(self, states: Ints, weights: Floats, candidates: Ints, labels: Floats, steps: int) -> None:
+        inputs = torch.tensor(states @ self._scaling[0] + self._scaling[1], dtype=torch.float32)
+        actions, targets = torch.tensor(candidates.clip(0)), torch.tensor(labels, dtype=torch.float32)
+        shares = torch.tensor(weights, dtype=torch.float32)
+        optimiser = torch.optim.Adam(self._layers.parameters(), fused=True)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 1e-2, total_steps=steps, pct_start=0.1)
+        whole = len(states) <= BATCH
+        batches = (
+            None if whole else torch.multinomial(shares, steps * BATCH, replacement=True).view(steps, BATCH)
+        )
+        for step in range(steps):
+            rows = slice(None) if batches is None else batches[step]
+            outputs = self._layers(inputs[rows])
+            if self._law:
+                self._law.given(outputs[:, None])
+            chances = (
+                self._law.log_prob(actions[rows])
+                if self._law
+                else outputs.log_softmax(1).gather(1, actions[rows])
+            )
+            losses = -(chances * targets[rows]).sum(1)
+            optimiser.zero_grad()
+            (losses @ shares if whole else losses.mean()).backward()
+            nn.utils.clip_grad_norm_(self._layers.parameters(), 1.0)
+            optimiser.step()
+            schedule.step()

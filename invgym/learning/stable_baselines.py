@@ -1,0 +1,112 @@
+"""The agents that come from stable-baselines3 and sb3-contrib."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO, SAC
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import Tensor, nn, optim
+
+from invgym.learning.classroom import Classroom
+from invgym.learning.deciders import Decider, Network, orders_quantities
+from invgym.learning.networks import OrderLaw, exported, own_torch
+from invgym.systems.base import System
+
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable_ppo": MaskablePPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
+HEADS = {"maskable_ppo": "masked_scores", "dqn": "scores", "sac": "box"}
+LEAST_UPDATES = 40  # a small budget runs fewer environments, so that it still makes about this many
+
+
+class SampledOrders(OrderLaw):
+    def get_actions(self, deterministic: bool = False) -> Tensor:
+        return self.sample()
+
+
+class OrderPolicy(ActorCriticPolicy):
+    """The usual actor-critic, with an `OrderLaw` in place of one logit per action."""
+
+    def __init__(self, *args: Any, system: System, **kwargs: Any) -> None:
+        self.law = SampledOrders(system)
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Callable[[float], float]) -> None:
+        super()._build(lr_schedule)
+        self.action_net = nn.Linear(self.mlp_extractor.latent_dim_pi, OrderLaw.OUTPUTS)
+        self.init_weights(self.action_net, gain=0.01)
+        self.optimizer = self.optimizer_class(self.parameters(), **self.optimizer_kwargs)
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
+        self.law.given(self.action_net(latent_pi))
+        return self.law
+
+
+class Progress(BaseCallback):
+    """Reports, and lets the entropy bonus fall to 0 along with the learning rate."""
+
+    def __init__(self, steps: int, entropy: Any, report: Callable[[int], None]) -> None:
+        super().__init__()
+        self._steps, self._entropy, self._report = steps, entropy, report
+
+    def _on_rollout_start(self) -> None:
+        if isinstance(self._entropy, float) and not isinstance(self.model, SAC):
+            self.model.ent_coef = self._entropy * max(1 - self.num_timesteps / self._steps, 0) ** 2  # type: ignore[attr-defined]
+        self._report(self.num_timesteps)
+
+    def _on_step(self) -> bool:
+        return True
+
+
+def learn(
+    system: System, name: str, settings: dict[str, Any], seed: int, report: Callable[[int, Any], None]
+) -> tuple[Decider, int]:
+    head = HEADS.get(name, "order" if orders_quantities(system) else "scores")
+    options = dict(settings)
+    steps, first_rate, width = options.pop("steps"), options.pop("learning_rate"), options.pop("width")
+    rollout = options.get("n_steps", options.get("train_freq"))
+    most_envs = options.pop("n_envs")
+    n_envs = min(max(steps // (LEAST_UPDATES * rollout), 2), most_envs)
+    if "n_epochs" in options:
+        batches = max(most_envs * rollout // options["batch_size"], 1)
+        options["batch_size"] = n_envs * rollout // (batches if n_envs * rollout % batches == 0 else 1)
+    if "buffer_size" in options:
+        options["buffer_size"] = min(options["buffer_size"], steps + n_envs * rollout)
+        options["learning_starts"] = min(options["learning_starts"], steps // 10)
+    network: dict[str, Any] = {
+        "net_arch": [width, width],
+        "activation_fn": nn.ReLU,
+        "optimizer_class": optim.Adam,
+    }
+    network["optimizer_kwargs"] = {"fused": True}
+    with own_torch(seed):
+        model = ALGORITHMS[name](
+            OrderPolicy if head == "order" else "MlpPolicy",
+            Classroom(system, n_envs, head),
+            learning_rate=lambda left: first_rate * max(left, 0.01),
+            policy_kwargs=network | ({"system": system} if head == "order" else {}),
+            seed=seed,
+            device="cpu",
+            **options,
+        )
+        model.env.seed(seed << 20)  # environment i takes the seed plus i, and runs must not share any
+        model.set_logger(Logger(None, []))  # the default makes a folder for every run
+
+        def snapshot() -> Network:
+            return exported(system, head, _actor(name, model.policy))
+
+        model.learn(
+            steps,
+            Progress(steps, options.get("ent_coef"), lambda done: report(done, snapshot)),
+            log_interval=None,
+        )
+    return snapshot(), model.num_timesteps
+
+
+def _actor(name: str, policy: Any) -> list[nn.Module]:
+    if name == "dqn":
+        return [policy.q_net]
+    if name == "sac":
+        return [policy.actor.latent_pi, policy.actor.mu]
+    return [policy.mlp_extractor.policy_net, policy.action_net]

@@ -1,0 +1,73 @@
+"""`train`, and the frame that every learner runs in."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from numbers import Integral
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from invgym.envs.unwrapping import plain_system
+from invgym.errors import InputError
+from invgym.learning.agent import Agent
+from invgym.learning.deciders import Decider
+from invgym.learning.settings import TUNED
+from invgym.systems.policy import Policy
+
+AGENTS = tuple(TUNED)
+REPORTS = 20
+MODULES = {"q_learning": "q_learning", "rollout": "rollout"}  # the rest come from stable-baselines3
+
+
+def tuned_settings(env: Any, agent: str) -> dict[str, Any]:
+    if agent not in AGENTS:
+        raise InputError(f"agent={agent!r}: it should be one of {', '.join(AGENTS)}")
+    return TUNED[agent](plain_system(env, "train")[0])
+
+
+def tuned_steps(env: Any, agent: str) -> int:
+    return tuned_settings(env, agent)["steps"]
+
+
+def train(
+    env: Any,
+    agent: str = "ppo",
+    *,
+    steps: int | None = None,
+    seed: int = 0,
+    callback: Callable[[int, Policy], object] | None = None,
+    settings: dict[str, Any] | None = None,
+) -> Agent:
+    """Train an agent on copies of `env`, on one core, and return its final policy.
+
+    `agent` is "ppo", "maskable_ppo", "a2c", "dqn", "sac", "q_learning" or "rollout". `steps` defaults to the tuned
+    budget, and `settings` replaces entries of the tuned ones, which the returned agent lists. `callback` is
+    called about twenty times with the steps done and the policy so far. The same seed gives the same agent.
+    """
+    chosen = tuned_settings(env, agent)
+    system, form = plain_system(env, "train")
+    if unknown := set(settings or ()) - set(chosen):
+        raise InputError(f"{agent} has no setting {unknown.pop()!r}; it takes {', '.join(chosen)}")
+    chosen |= (settings or {}) | ({} if steps is None else {"steps": steps})
+    for name, value, least, most in (("steps", chosen["steps"], 1, 10**12), ("seed", seed, 0, 2**32 - 1)):
+        if not (isinstance(value, Integral) and least <= value <= most):
+            raise InputError(f"{name}={value!r}: it should be a whole number from {least} to {most:,}")
+    chosen["steps"], seed = int(chosen["steps"]), int(seed)
+    learn = import_module(f"invgym.learning.{MODULES.get(agent, 'stable_baselines')}").learn
+    began, reported = time.thread_time(), 0
+
+    def report(done: int, snapshot: Callable[[], Decider]) -> None:
+        nonlocal began, reported
+        if callback and (due := done * REPORTS // chosen["steps"]) > reported:
+            paused, reported = time.thread_time(), due
+            callback(done, Policy(system, partial(snapshot(), system)).in_form(form))
+            began += time.thread_time() - paused
+
+    with threadpool_limits(1):
+        decider, done = learn(system, agent, chosen, seed, report)
+    seconds = time.thread_time() - began
+    return Agent(
+        system, decider, name=agent, seed=seed, steps=done, seconds=seconds, settings=chosen
+    ).in_form(form)
