@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from invgym import __version__
+from invgym.cli.benchmark import benchmark
 from invgym.cli.evaluate import evaluate
 from invgym.cli.listing import list_scenarios
 from invgym.cli.solve import solve
@@ -16,7 +17,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 app.command("list")(list_scenarios)
-for command in (solve, train, evaluate):
+for command in (solve, train, evaluate, benchmark):
     app.command()(command)
 
 

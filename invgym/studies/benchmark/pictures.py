@@ -1,0 +1,49 @@
+"""Each learned policy beside the optimal one, as a small PNG that outlasts the agent's weights."""
+
+import io
+from functools import lru_cache
+from typing import Any
+
+from invgym.envs.unwrapping import unwrap
+from invgym.scoring.asking import Asker
+from invgym.studies.benchmark.plan import is_own, make_env
+from invgym.studies.benchmark.records import Instance, Job
+from invgym.studies.benchmark.store import Store, write_bytes
+from invgym.systems.policy import Policy
+
+INCHES, DOTS_PER_INCH = (8.0, 3.2), 100
+COLOURS = 64  # a palette makes the file a third of the size
+
+
+def picture(env: Any, policy: Any, label: str) -> bytes:
+    from matplotlib.figure import Figure
+    from PIL import Image
+
+    from invgym.scoring.plots import draw_beside_optimum
+
+    system = env.unwrapped.system
+    if not isinstance(policy, Policy):
+        asker = Asker(unwrap(env), policy)
+        policy = Policy(system, lambda states: asker.decisions(states).actions)
+    figure = Figure(figsize=INCHES, dpi=DOTS_PER_INCH, layout="constrained")
+    draw_beside_optimum(figure, system, policy, label)
+    full, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(full, format="png")
+    Image.open(full).convert("RGB").quantize(COLOURS).save(small, format="png", optimize=True)
+    return small.getvalue()
+
+
+def stored_picture(store: Store, job: Job) -> bytes | None:
+    """The picture in the store, which is drawn first if only the agent's weights are there."""
+    path, weights = store.picture_path(job), store.weights_path(job)
+    if not path.exists() and weights.exists() and not is_own(job.scenario.env):
+        from invgym.learning.saving import load
+
+        env = _env(job.scenario.model_dump_json())
+        write_bytes(path, picture(env, load(weights, env), job.agent))
+    return path.read_bytes() if path.exists() else None
+
+
+@lru_cache(maxsize=1)  # so that a scenario is solved once for all its agents
+def _env(instance: str) -> Any:
+    return make_env(Instance.model_validate_json(instance))

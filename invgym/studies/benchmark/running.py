@@ -1,0 +1,172 @@
+"""Doing one job: solving a scenario, tuning a heuristic, or training and scoring an agent."""
+
+import copy
+import inspect
+import json
+import math
+import platform
+import random
+import sys
+import tempfile
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from time import process_time
+from typing import Any
+
+import numpy as np
+
+from invgym import __version__
+from invgym.errors import InvgymError, TooLargeError
+from invgym.scoring.evaluation import evaluate
+from invgym.scoring.optimal import Optimal, optimal_for
+from invgym.scoring.results import Score
+from invgym.scoring.solving import heuristic, solve
+from invgym.studies.benchmark.curves import Curve
+from invgym.studies.benchmark.pictures import picture
+from invgym.studies.benchmark.plan import accepted, is_own, make_env
+from invgym.studies.benchmark.records import Blunder, Instance, Job, Loss, Outcome, Record, Result
+from invgym.studies.scenarios import import_object
+
+PACKAGES = ("numpy", "scipy", "numba", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")
+KEPT_MISTAKES = 5
+
+Trainer = Callable[[Curve], Any]  # from a callback to the trained policy
+
+
+def run(job: Job) -> Outcome:
+    """Whatever goes wrong becomes the outcome."""
+    try:
+        env = _solved_env(job.scenario)
+        return _train(job, env) if job.kind == "agent" else _baseline(job, env)
+    except TooLargeError as error:
+        return Outcome(record=Record(job=job, status="skipped", message=str(error), versions=_versions()))
+    except (Exception, SystemExit) as error:
+        return Outcome(record=Record(job=job, status="failed", message=_explain(error), versions=_versions()))
+
+
+def _solved_env(instance: Instance) -> Any:
+    env, optimal = _solve_once(instance.model_dump_json())
+    if optimal:
+        # Scoring widens the model as policies stray. With a copy, no run moves the next one's digits.
+        env.unwrapped.system.memo["optimal"] = copy.copy(optimal)
+    return env
+
+
+@lru_cache(maxsize=2)  # jobs come scenario by scenario, and a model can take a gigabyte
+def _solve_once(instance: str) -> tuple[Any, Optimal | None]:
+    env = make_env(Instance.model_validate_json(instance))
+    try:
+        return env, optimal_for(env.unwrapped.system)
+    except TooLargeError:
+        return env, None
+
+
+def _baseline(job: Job, env: Any) -> Outcome:
+    began = process_time()
+    policy = solve(env).policy if job.kind == "optimum" else heuristic(env, job.agent)
+    seconds = round(process_time() - began, 3)
+    record = Record(
+        job=job,
+        steps=0,
+        seconds=seconds if job.kind == "heuristic" else None,
+        result=_result(evaluate(env, policy)),
+        rule=None if policy.rule is None else str(policy.rule),
+        versions=_versions(),
+    )
+    return Outcome(record=record)
+
+
+def _train(job: Job, env: Any) -> Outcome:
+    from invgym.learning.agent import Agent
+
+    practice = make_env(job.scenario)  # the learner may do as it likes with this one
+    trainer = _own_trainer(job, practice) if is_own(job.agent) else _built_in_trainer(job, practice)
+    curve = Curve(env, job.budget)
+    policy = trainer(curve)
+    measured = curve.seconds
+    ours = isinstance(policy, Agent)
+    steps = policy.steps if ours else getattr(policy, "num_timesteps", curve.steps or job.budget)
+    seconds = round(measured if is_own(job.agent) else policy.seconds, 3)
+    score = evaluate(env, policy, seed=job.seed or 0)
+    result = _result(score)
+    record = Record(
+        job=job,
+        steps=steps,
+        seconds=seconds,
+        result=result,
+        loss=_loss(score),
+        curve=curve.points(result, steps, seconds, measured - seconds) if steps else (),
+        settings=json.loads(json.dumps(policy.settings)) if ours else {},
+        versions=_versions(),
+    )
+    # The report draws saved agents when it needs them. It runs no user's code, so the rest are drawn now.
+    drawn = None
+    if not ours or is_own(job.scenario.env):
+        with suppress(Exception):  # a policy need not answer in states that it never reaches
+            drawn = picture(env, policy, job.agent)
+    return Outcome(record=record, weights=_weights(policy) if ours else None, picture=drawn)
+
+
+def _built_in_trainer(job: Job, env: Any) -> Trainer:
+    from invgym.learning.training import train
+
+    return lambda callback: train(env, job.agent, steps=job.budget, seed=job.seed or 0, callback=callback)
+
+
+def _own_trainer(job: Job, env: Any) -> Trainer:
+    function = import_object(job.agent)
+    keywords = {"seed": job.seed, "steps": job.budget}
+    steps = inspect.signature(function).parameters.get("steps")
+    if job.budget is None and not (steps and steps.default is steps.empty):
+        del keywords["steps"]  # the function's own default holds
+    random.seed(job.seed)
+    np.random.seed(job.seed)  # noqa: NPY002 (for learners that draw from the global generators)
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(job.seed)
+    env.reset(seed=job.seed)
+    env.action_space.seed(job.seed)
+    return lambda callback: function(env, **accepted(function, **keywords, callback=callback))
+
+
+def _result(score: Score) -> Result:
+    return Result.model_validate(score, from_attributes=True)
+
+
+def _loss(score: Score) -> Loss | None:
+    try:
+        mistakes = score.mistakes
+    except TooLargeError:
+        return None
+    if not mistakes and score.gap != 0:
+        return None
+    return Loss(
+        too_high=math.fsum(each.loss for each in mistakes if each.action > each.best_action),
+        too_low=math.fsum(each.loss for each in mistakes if each.action < each.best_action),
+        mistakes=len(mistakes),
+        costliest=tuple(
+            Blunder.model_validate(each, from_attributes=True) for each in mistakes[:KEPT_MISTAKES]
+        ),
+    )
+
+
+def _weights(agent: Any) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        agent.save(path := Path(folder, "agent.zip"))
+        return path.read_bytes()
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, InvgymError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: version(name) for name in PACKAGES}
+    return {"invgym": __version__, "python": platform.python_version()} | packages
