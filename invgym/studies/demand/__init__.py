@@ -1,6 +1,8 @@
 """Demand histories: reading them, fitting a law to each item, and planning its stock."""
 
+from invgym.studies.demand.export import write_plans
 from invgym.studies.demand.fitting import Fit, fit_law
 from invgym.studies.demand.histories import Histories, read_histories
+from invgym.studies.demand.planning import Plan, Trial, plan_items
 
-__all__ = ["Fit", "Histories", "fit_law", "read_histories"]
+__all__ = ["Fit", "Histories", "Plan", "Trial", "fit_law", "plan_items", "read_histories", "write_plans"]

@@ -123,7 +123,7 @@ def fit_law(history: ArrayLike, family: str = "auto", *, customers_only: bool = 
     """
     if family not in ("auto", *FAMILIES):
         raise InputError(f"the law must be auto or one of {', '.join(FAMILIES)}, not {family!r}")
-    demand = _checked(history)
+    demand = checked_history(history)
     mean, variance = _moments(demand)
     pack = _pack_size(demand) if family in ("auto", "compound_poisson") else 1
     fits = [_in_packs(fit, pack) for fit in _ranked_fits(demand // pack, family)]
@@ -159,7 +159,7 @@ def as_customers(law: Spec) -> Spec:
     return _compound_poisson(law["mean"], ratio ** (sizes - 1) / sizes)
 
 
-def _checked(history: ArrayLike) -> Integers:
+def checked_history(history: ArrayLike) -> Integers:
     try:
         values = np.asarray(history, dtype=float)
     except (TypeError, ValueError):
@@ -200,6 +200,8 @@ def _pack_size(demand: Integers) -> int:
     if len(sales) < 3 or (len(sales) - 1) * math.log10(pack) < 3:
         return 1
     mean, variance = _moments(demand // pack)
+    if variance * math.sqrt(pack) <= mean:  # so steady that single units come closer to its variance
+        return 1
     sizes = _terms(1 - mean / variance) if variance > mean else 1
     return pack if pack * sizes <= LONGEST_LIST else 1
 

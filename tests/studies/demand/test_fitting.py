@@ -90,6 +90,7 @@ def test_edges():
     assert fit_law([0, 0, 0]).law == {"law": "poisson", "mean": 0}
     assert fit_law([4]).law == {"law": "poisson", "mean": 4}
     assert fit_law([2, 2, 2]).law == {"law": "pmf", "probabilities": [0, 0, 1]}
+    assert fit_law([50] * 9, customers_only=True).law == {"law": "poisson", "mean": 50}
     assert fit_law([10**12, 3 * 10**11 + 1, 7]).law["law"] == "negative_binomial"
 
 

@@ -1,0 +1,170 @@
+"""`invgym fit`."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Option
+
+from invgym.cli.options import JsonOption, SetOption, console, print_json, progress_bar, table
+from invgym.errors import InputError
+
+if TYPE_CHECKING:
+    from invgym.studies.demand import Plan
+
+
+def fit(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV file or a workbook, up to 50 MB.")],
+    scenario: Annotated[
+        str | None,
+        Option("--scenario", metavar="SCENARIO", help="Find each item's optimal rule in this scenario."),
+    ] = None,
+    settings: SetOption = None,
+    holdout: Annotated[
+        float, Option(help="The end of each history to replay a rule on: a share, or a number of periods.")
+    ] = 0.2,
+    law: Annotated[
+        Literal["auto", "poisson", "compound_poisson", "negative_binomial", "empirical"],
+        Option(help="The family of law to fit."),
+    ] = "auto",
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write items.csv, and a scenario file for each item.")
+    ] = None,
+    as_json: JsonOption = False,
+    workers: Annotated[
+        int | None, Option(min=1, help="Processes to solve with.  [default: all cores]")
+    ] = None,
+    layout: Annotated[
+        Literal["auto", "rows", "columns", "records"],
+        Option(help="A row per item, a column per item, or a row per date and item."),
+    ] = "auto",
+    item: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="The column of items. Several make one name.")
+    ] = None,
+    date: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="The column of dates. Several make one date.")
+    ] = None,
+    quantity: Annotated[str | None, Option(metavar="COLUMN", help="The column of quantities.")] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Leave a column out. May be repeated.")
+    ] = None,
+    period: Annotated[
+        Literal["auto", "day", "workday", "week", "month", "quarter", "year"],
+        Option(help="The period to sum demand over."),
+    ] = "auto",
+    date_order: Annotated[
+        Literal["auto", "dmy", "mdy", "ymd"], Option(help="How to read a date like 01/02/03.")
+    ] = "auto",
+    decimal: Annotated[Literal["auto", "point", "comma"], Option(help="The decimal mark.")] = "auto",
+    negative: Annotated[
+        Literal["stop", "zero", "net"],
+        Option(help="Count a negative quantity as zero, or take it off its period's demand."),
+    ] = "stop",
+    fractional: Annotated[
+        Literal["stop", "round"], Option(help="What to do with a quantity that is not whole.")
+    ] = "stop",
+    unit: Annotated[float | None, Option(help="Count demand in units of this size, rounded.")] = None,
+    blanks: Annotated[Literal["missing", "zero"], Option(help="What a blank quantity means.")] = "missing",
+    dashes: Annotated[Literal["stop", "missing", "zero"], Option(help="What a dash means.")] = "stop",
+    repeats: Annotated[
+        Literal["stop", "add"],
+        Option(help="What to do with an item or a period that has two rows or columns."),
+    ] = "stop",
+    unlabelled: Annotated[
+        Literal["stop", "above", "skip"], Option(help="What to do with a row that has no item or no date.")
+    ] = "stop",
+    keep_totals: Annotated[
+        bool, Option("--keep-totals", help='Read rows and columns such as "Total" as demand.')
+    ] = False,
+    header_row: Annotated[int | None, Option(min=0, help="The header's row, or 0 if there is none.")] = None,
+    sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None,
+    encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1252.")] = None,
+    delimiter: Annotated[str | None, Option(help="The character between cells, or tab or space.")] = None,
+) -> None:
+    """Fit a law to each item of a demand history and, with a scenario, find its optimal rule."""
+    from invgym.envs.sharing import usable_cores
+    from invgym.studies.demand import Plan, fit_law, plan_items, read_histories, write_plans
+    from invgym.studies.demand.export import TABLE, as_record
+    from invgym.studies.demand.options import ReadOptions
+    from invgym.studies.demand.wording import counted
+    from invgym.studies.scenarios import load_scenario
+
+    if settings and scenario is None:
+        raise InputError("--set changes a scenario, so give --scenario too")
+    if any(setting.partition("=")[0].strip() in ("demand", "replay") for setting in settings or ()):
+        raise InputError("the demand comes from the file, so --set cannot change it")
+    if out is not None and (out.is_file() or (out / TABLE).resolve() == file.resolve()):
+        raise InputError(f"--out {out} must be a folder, in which {TABLE} is not the history itself")
+    chosen = None if scenario is None else load_scenario(scenario, settings or ())
+
+    # The reading options have the same names here and there.
+    given = {field.name: context.params[field.name] for field in fields(ReadOptions)}
+    histories = read_histories(file, **{name: value for name, value in given.items() if value is not None})
+    messages = console(stderr=True)
+    summary = f"Read {counted(len(histories.demand), 'item')} by {histories.period}: {histories.layout}."
+    for line in [summary, *histories.notes]:
+        messages.print(line, soft_wrap=True)
+
+    if chosen is None:
+        plans = [Plan(name, fit_law(series, law)) for name, series in histories.demand.items()]
+    else:
+        with progress_bar() as bar:
+            task = bar.add_task("Fitting", total=None)
+            plans = plan_items(
+                histories.demand,
+                chosen,
+                law=law,
+                holdout=holdout,
+                workers=workers or usable_cores(),
+                progress=lambda done, total: bar.update(
+                    task, description="Solving", completed=done, total=total
+                ),
+            )
+
+    if as_json:
+        reading = {"period": histories.period, "layout": histories.layout, "notes": histories.notes}
+        print_json({"items": [as_record(plan) for plan in plans], **reading})
+    else:
+        _print_table(plans, solved=chosen is not None)
+    for plan in plans:
+        if plan.error:
+            messages.print(f"{plan.item}: {plan.error}", soft_wrap=True)
+    if out is not None:
+        write_plans(plans, out)
+        messages.print(f"Wrote {out / TABLE}.", soft_wrap=True)
+    if chosen is not None and all(plan.cost is None for plan in plans):
+        raise InputError("no item could be solved")
+
+
+def _print_table(plans: "list[Plan]", solved: bool) -> None:
+    """A scenario's columns take the place of the law's details, which --json and --out still give."""
+    details = ("rule", "cost", "held-out cost") if solved else ("variance", "distance")
+    figures = ("periods", "mean", "p-value", "cost", "held-out cost", "variance", "distance")
+    shown = table("item", "periods", "mean", "law", "p-value", *details, "remarks", right=figures)
+    for plan in plans:
+        found = plan.fit
+        if solved:
+            cells = [
+                plan.rule or "not solved",
+                _figure(plan.cost),
+                _figure(plan.held_out.cost if plan.held_out else None),
+            ]
+        else:
+            cells = [_figure(found.variance), _figure(found.distance)]
+        family = found.family.replace("_", " ").replace("poisson", "Poisson")
+        shown.add_row(
+            plan.item,
+            str(found.periods),
+            _figure(found.mean),
+            family,
+            _figure(found.p_value),
+            *cells,
+            "; ".join(found.remarks),
+        )
+    console().print(shown)
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else f"{value:.3f}"
