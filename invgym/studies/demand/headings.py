@@ -91,7 +91,7 @@ def quantity_rank(heading: str) -> int:
         return -1
     if re.search(QUANTITY, text) and not re.search(r"(?:id|code)$", text):
         return 2
-    if _is(rf"{FILLER}*{PERHAPS_QUANTITY}", heading):
+    if _is(rf"{FILLER}*{PERHAPS_QUANTITY}|n", heading):
         return 1
     return -1 if is_aside(heading) or _is(COUNTER, heading) or item_rank(heading) else 0
 

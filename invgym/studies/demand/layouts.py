@@ -196,7 +196,10 @@ class _Finder:
         counting = [column for column in numeric if headings.quantity_rank(column.heading) == 2]
         if not dates:
             return bool(set(labels) & {*self.free[:1], *itemised} or (itemised and counted))
-        if counted or set(labels) & set(itemised) or (labels and len(numeric) <= 1):
+        # "Parts" over numbers may be an item itself, as "Part" is not.
+        if counted or any(c in labels or not c.heading.casefold().endswith("s") for c in itemised):
+            return True
+        if labels and len(numeric) <= 1 and all(labels[0].position < c.position for c in numeric):
             return True
         return _distinct(dates) < len(self.table.rows) and bool(labels or itemised or len(counting) == 1)
 

@@ -183,8 +183,8 @@ def _header_score(row: Row, kinds: list[Kind]) -> float:
     for cell, kind in zip(row.cells, chain(kinds, repeat("void")), strict=False):
         if cell and (kind != "void" or not _has_numbers(row)):
             score += 1 + (kind in ("number", "date") and kind_of(cell) not in ("void", kind))
-    if len(filled) == 1:
-        return score
+    if len(filled) == 1:  # over several columns, one cell on the left is a title
+        return 0.5 if row.cells[0] and len(kinds) - kinds.count("void") > 1 else score
     words = [cell for cell in filled if kind_of(cell) == "text"]
     if len(words) > 1 and (len(set(words)) == 1 or all(map(headings.is_unit, words))):
         return score * 0.9  # a row of units or of groups loses to a header that is just as full
