@@ -4,7 +4,7 @@ from time import process_time
 from typing import Any
 
 from invgym.envs.unwrapping import unwrap
-from invgym.errors import TooLargeError
+from invgym.errors import ConvergenceError, TooLargeError
 from invgym.scoring.asking import Asker, UnsteadyError
 from invgym.scoring.evaluation import evaluate
 from invgym.scoring.simulation import simulate
@@ -76,6 +76,6 @@ def quick_cost(env: Any, policy: Any) -> tuple[float, bool]:
 
     try:
         return occupancy(system, decide).cost, True
-    except (TooLargeError, UnsteadyError):
+    except (TooLargeError, UnsteadyError, ConvergenceError):
         # Plain costs, since the regrets of a policy that strays so far would need a larger model solved.
         return simulate(asker, None, SIMULATED_STEPS, seed=0).cost, False

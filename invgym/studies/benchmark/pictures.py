@@ -11,7 +11,7 @@ from invgym.studies.benchmark.records import Instance, Job
 from invgym.studies.benchmark.store import Store, write_bytes
 from invgym.systems.policy import Policy
 
-INCHES, DOTS_PER_INCH = (8.0, 3.2), 100
+INCHES, DOTS_PER_INCH = (10.0, 3.4), 100
 COLOURS = 64  # a palette makes the file a third of the size
 
 

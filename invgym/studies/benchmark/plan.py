@@ -38,6 +38,7 @@ class Plan:
 class Contender(NamedTuple):
     name: str
     digest: str | None = None
+    takes_steps: bool = True
 
 
 def make_plan(
@@ -78,11 +79,11 @@ def make_plan(
         plan.jobs.append(Job(scenario=instance, kind="optimum", agent="optimal"))
         for name in env.unwrapped.system.heuristics():
             plan.jobs.append(Job(scenario=instance, kind="heuristic", agent=name))
-        for name, own_digest in contenders:
+        for name, own_digest, takes_steps in contenders:
             tuned_steps, digest = (None, own_digest) if is_own(name) else _tuning(env, name)
-            run: dict[str, Any] = {"agent": name, "budget": steps or tuned_steps, "digest": digest}
+            budget = (steps or tuned_steps) if takes_steps else None
             plan.jobs += [
-                Job(scenario=instance, kind="agent", seed=seed, **run)
+                Job(scenario=instance, kind="agent", agent=name, seed=seed, budget=budget, digest=digest)
                 for seed in range(first_seed, first_seed + seeds)
             ]
     return plan
@@ -149,7 +150,7 @@ def _own(text: str, plan: Plan) -> Contender:
     module = Path(place).stem if place.endswith(".py") else place  # no folder gets into the records
     if place.endswith(".py") and _source(module) != Path(place).resolve():
         raise InputError(f"--agent {text}: another module is already named {module}; rename the file")
-    return Contender(f"{module}:{name}", _enclose(module, plan))
+    return Contender(f"{module}:{name}", _enclose(module, plan), bool(accepted(function, steps=1)))
 
 
 def accepted(function: Any, **keywords: Any) -> dict[str, Any]:

@@ -98,7 +98,7 @@ def _percent(gap: float | None) -> str:
         return "∞"
     if 0 < gap < 5e-6:
         return "<0.001%"  # close is not the same as optimal
-    return f"{gap:,.{3 if abs(gap) < 0.1 else 1}%}" if gap else "0"
+    return f"{gap:,.{3 if abs(gap) < 0.1 else 1}%}" if gap else "0%"
 
 
 def _figure(number: float | None, decimals: int = 4, sign: str = "") -> str:

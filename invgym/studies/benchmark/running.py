@@ -89,7 +89,7 @@ def _train(job: Job, env: Any) -> Outcome:
     policy = trainer(curve)
     measured = curve.seconds
     ours = isinstance(policy, Agent)
-    steps = policy.steps if ours else getattr(policy, "num_timesteps", curve.steps or job.budget)
+    steps = policy.steps if ours else getattr(policy, "num_timesteps", job.budget or curve.steps)
     seconds = round(measured if is_own(job.agent) else policy.seconds, 3)
     score = evaluate(env, policy, seed=job.seed or 0)
     result = _result(score)

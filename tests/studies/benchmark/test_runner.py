@@ -1,0 +1,208 @@
+import json
+import math
+import shutil
+from pathlib import Path
+
+import pytest
+
+import invgym
+from invgym.errors import InputError
+from invgym.learning.settings import TUNED
+from invgym.studies.benchmark import curves
+from invgym.studies.benchmark.plan import SUITE_DEFAULTS, make_plan
+from invgym.studies.benchmark.records import Record
+from invgym.studies.benchmark.runner import run_benchmark
+from invgym.studies.benchmark.store import Store, file_name
+
+SAMPLE = Path(__file__).parents[2] / "data" / "benchmark_format_1"
+
+
+@pytest.fixture
+def bench(jobs_run, tmp_path):
+    """Runs a benchmark into one folder, and returns the agents' records that it then holds."""
+
+    def run(scenario="LimitedDeficit", agent="q_learning", **options):
+        jobs_run.clear()
+        plan = make_plan([str(scenario)], agents=[agent], **{"seeds": 1, "steps": 2000} | options)
+        return [record for record in run_benchmark(plan, tmp_path / "out") if record.job.kind == "agent"]
+
+    return run
+
+
+def test_a_record_holds_what_training_and_scoring_give_directly(bench, tmp_path):
+    (record,) = bench(first_seed=7)
+    env = invgym.make("LimitedDeficit")
+    agent = invgym.train(env, "q_learning", steps=2000, seed=7)
+    score = invgym.evaluate(env, agent)
+    assert (record.result.cost, record.result.gap, record.result.exact) == (score.cost, score.gap, True)
+    assert (record.steps, record.settings) == (agent.steps, agent.settings)
+    assert record.loss.too_high + record.loss.too_low == pytest.approx(score.cost - score.optimal_cost)
+    assert record.versions["invgym"] == invgym.__version__
+    saved = invgym.load(tmp_path / "out/weights/LimitedDeficit-v0/q_learning-seed7.zip")
+    assert invgym.evaluate(env, saved).cost == score.cost
+
+
+def test_more_seeds_agents_and_scenarios_add_to_a_folder(bench, jobs_run, own, rows, tmp_path):
+    bench()
+    bench(seeds=2)
+    assert list(map(str, jobs_run)) == ["q_learning on LimitedDeficit-v0, seed 1"]
+    bench("Buildup", steps=1000)
+    assert len(bench(agent=own("stalling"), steps=None)) == 4
+    assert [(row["scenario"], row["agent"], row["seed"]) for row in rows(tmp_path / "out")] == [
+        ("LimitedDeficit-v0", "optimal", ""),
+        ("LimitedDeficit-v0", "s_S", ""),
+        ("LimitedDeficit-v0", "learners:stalling", "0"),
+        ("LimitedDeficit-v0", "q_learning", "0"),
+        ("LimitedDeficit-v0", "q_learning", "1"),
+        ("Buildup-v0", "optimal", ""),
+        ("Buildup-v0", "blind_reset", ""),
+        ("Buildup-v0", "q_learning", "0"),
+    ]
+    assert str(Path(__file__).parent) not in "".join(map(Path.read_text, tmp_path.glob("out/runs/*/*")))
+
+
+def test_other_steps_set_aside_every_seed_of_that_agent(bench, jobs_run, tmp_path):
+    before = bench(seeds=2)
+    assert [record.job.budget for record in bench(steps=3000)] == [3000]
+    assert len(jobs_run) == 1
+    assert Store(tmp_path / "out/superseded/1").records() == before
+    assert len(list(tmp_path.glob("out/weights/*/*"))) == 1
+
+
+def test_retuned_settings_make_a_run_stale(bench, monkeypatch):
+    bench()
+    tuned = TUNED["q_learning"]
+    monkeypatch.setitem(TUNED, "q_learning", lambda system: tuned(system) | {"exploration": 0.77})
+    assert [record.settings["exploration"] for record in bench()] == [0.77]
+
+
+def test_an_edited_scenario_sets_aside_all_its_results(bench, own, rows, tmp_path):
+    shop = tmp_path / "shop.toml"
+    shop.write_text('env = "LimitedDeficit"\ndemand = 3')
+    bench(shop, own("stalling"))
+    shop.write_text('env = "LimitedDeficit"\ndemand = 4')
+    assert [record.job.agent for record in bench(shop)] == ["q_learning"]
+    optimum = invgym.solve(invgym.make("LimitedDeficit", demand=4)).cost
+    assert {float(row["optimal_cost"]) for row in rows(tmp_path / "out")} == {optimum}
+
+
+def test_an_edited_agent_runs_again(bench, jobs_run, tmp_path):
+    source = tmp_path / "edited_learner.py"
+    for text, runs in ("", 3), ("", 0), ("# edited", 1):
+        source.write_text(f"def learn(env):\n    return lambda observation: 2\n{text}")
+        bench(agent=f"{source}:learn")
+        assert len(jobs_run) == runs
+
+
+def test_a_damaged_record_is_made_again(bench, jobs_run, tmp_path):
+    (before,) = bench()
+    path = Store(tmp_path / "out").record_path(before.job)
+    path.write_text(path.read_text()[:100])
+    (after,) = bench()
+    assert (jobs_run, after.result) == ([before.job], before.result)
+
+
+@pytest.mark.parametrize(
+    ("steps", "scored"),
+    [(200, [8, 18, 38, 68, 98, 128, 158, 200]), (None, [1, 2, 4, 8, 16, 32, 64, 100])],
+)
+def test_few_snapshots_are_scored(bench, own, steps, scored):
+    (record,) = bench("LostSales", own("climber"), steps=steps)
+    assert [point.steps for point in record.curve] == pytest.approx(scored, abs=1)
+    first = invgym.evaluate(invgym.make("LostSales"), lambda stocks: int(max(9 - stocks.sum(), 0)))
+    assert (record.curve[0].gap, record.curve[0].exact) == (pytest.approx(first.gap), True)
+    assert record.curve[-1].gap == record.result.gap
+
+
+def test_steps_are_not_claimed_for_an_agent_that_takes_none(bench, own):
+    (record,) = bench(agent=own("stalling"), steps=500)
+    assert (record.status, record.job.budget, record.steps) == ("done", None, None)
+
+
+def test_scoring_is_not_counted_as_training(monkeypatch):
+    clock = [0.0]
+
+    def slow_cost(env, policy):
+        clock[0] += 100
+        return 1.0, True
+
+    monkeypatch.setattr(curves, "process_time", lambda: clock[0])
+    monkeypatch.setattr(curves, "quick_cost", slow_cost)
+    curve = curves.Curve(None, budget=10)
+    for steps in range(1, 11):
+        clock[0] += 1
+        curve(steps, None)
+    assert clock[0] > 100 and curve.seconds == 10
+
+
+def test_a_snapshot_with_many_states_is_simulated(monkeypatch):
+    env = invgym.make("LostSales")
+    policy = invgym.heuristics(env)["base_stock"]
+    exact = invgym.evaluate(env, policy).cost
+    assert curves.quick_cost(env, policy) == (pytest.approx(exact), True)
+    monkeypatch.setattr(curves, "EXACT_STATES", 10)
+    assert curves.quick_cost(env, policy) == (pytest.approx(exact, rel=0.03), False)
+
+
+def test_a_suite_has_default_agents_and_seeds():
+    agents, seeds = SUITE_DEFAULTS["quick"]
+    jobs = [job for job in make_plan(["backlog"], suite="quick", first_seed=10).jobs if job.kind == "agent"]
+    assert len(jobs) == 3 * len(agents) * seeds  # Backlog is in the suite already
+    assert {job.seed for job in jobs} == set(range(10, 10 + seeds))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ((), "name a scenario or a suite"),
+        (("--suite", "slow"), "--suite slow: it should be one of quick"),
+        (("Backlog", "Baklog"), "Did you mean Backlog-v0?"),
+        (("Backlog", "--agent", "ppo,sarsa"), "--agent 'sarsa': it should be"),
+        (("Backlog", "--agent", "no_such_module:learn"), "cannot import 'no_such_module'"),
+        (("Backlog", "--agent", "math:pi"), "cannot be called as function(env"),
+        (("Backlog", "--agent", f"{Path(__file__).with_name('learners.py')}:demanding"), "learning_rate"),
+        (("Backlog", "--steps", 0), "--steps 0: it should be a whole number from 1"),
+        (("Backlog", "--seeds", -1), "--seeds -1"),
+        (("Backlog", "--first-seed", 2**32 - 1), "seeds should be below"),
+        (("Backlog", "Buildup", "--set", "lead_time=1"), "Buildup has no parameter lead_time"),
+        (("Backlog", "--workers", 2, "--scheduler", "anywhere"), "leave it out with --scheduler"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(command, jobs_run, tmp_path, arguments, complaint):
+    code, _, errors = command(*arguments, "--out", tmp_path / "out")
+    assert code == 1 and complaint in errors
+    assert not jobs_run and not (tmp_path / "out").exists()
+
+
+def test_two_scenarios_may_not_share_a_name(tmp_path):
+    for file, env in ("a.toml", "Backlog"), ("b.toml", "Buildup"):
+        (tmp_path / file).write_text(f'name = "shop"\nenv = "{env}"')
+    with pytest.raises(InputError, match="two different scenarios are named 'shop'"):
+        make_plan([str(tmp_path / "a.toml"), str(tmp_path / "b.toml")])
+
+
+def test_file_names_are_safe_and_distinct():
+    texts = ["..", "../..", "a/b", "a-b", "a b", "", "NUL", "x" * 300, "x" * 301, "склад", "магазин"]
+    names = list(map(file_name, texts))
+    assert len(set(names)) == len(texts) and "NUL" not in names
+    assert all(name.replace("-", "").isalnum() and name.isascii() and len(name) < 80 for name in names)
+
+
+def test_format_1_is_read_and_written_as_it_was():
+    store = Store(SAMPLE)
+    records = store.records()
+    assert [record.job.agent for record in records] == ["optimal", "base_stock", "ppo"]
+    assert all(record.to_json() == store.record_path(record.job).read_text() for record in records)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    path = shutil.copytree(SAMPLE, tmp_path / "out") / "runs/LostSales-v0/optimal.json"
+    path.write_text(path.read_text().replace('"format": 1', '"format": 2'))
+    with pytest.raises(InputError, match=r"has format 2, .* upgrade invgym"):
+        Store(tmp_path / "out").records()
+
+
+def test_an_infinite_gap_is_stored_as_valid_json():
+    record = Store(SAMPLE).records()[1]
+    text = record.model_copy(update={"result": record.result.model_copy(update={"gap": math.inf})}).to_json()
+    assert Record.model_validate(json.loads(text, parse_constant=pytest.fail)).result.gap == math.inf
