@@ -9,6 +9,7 @@ from invgym import __version__
 from invgym.cli.benchmark import benchmark
 from invgym.cli.evaluate import evaluate
 from invgym.cli.listing import list_scenarios
+from invgym.cli.play import play
 from invgym.cli.solve import solve
 from invgym.cli.train import train
 from invgym.errors import InvgymError
@@ -17,7 +18,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 app.command("list")(list_scenarios)
-for command in (solve, train, evaluate, benchmark):
+for command in (solve, train, evaluate, benchmark, play):
     app.command()(command)
 
 

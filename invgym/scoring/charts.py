@@ -164,7 +164,9 @@ class Lines:
         for number, group in enumerate(self._groups(optimum).values() if optimum else ()):
             label = "" if number else "optimal"
             ax.plot(scale.centres, self._means(group), "--", color=GREY, marker="_", label=label)
-        for number, group in self._groups(visits).items():
+        groups = self._groups(visits)
+        last = max(groups)
+        for number, group in groups.items():
             colour, (least, greatest) = LINE_COLOURS[number], self._range(group)
             varies = bool(np.nansum(greatest - least) and scale.width == 1)
             label = "mean order" if varies and self.system.position_fields else _action_name(self.system)
@@ -172,7 +174,7 @@ class Lines:
                 label = f"{self.system.fields[self.by].name} = {self.system.fields[self.by].low + number}"
             elif varies and names:
                 label = f"chance of {names[1]}"
-            size = 4 if scale.count <= 60 else 1.5
+            size = (4 if scale.count <= 60 else 1.5) + 2.5 * (last - number)  # lest one line hide another
             ax.plot(scale.centres, self._means(group), "o-", color=colour, markersize=size, label=label)
             if varies and not names:
                 label = "range" if self.by is None else ""
