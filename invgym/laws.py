@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from invgym.compiled import compiled
 from invgym.errors import InputError
 
 __all__ = ["Law", "as_law"]
@@ -50,12 +51,19 @@ class Customers:
 
     def over(self, time: float) -> Floats:
         """P(k units are demanded within `time`), for k from 0."""
-        return compound(poisson_pmf(self.rate * time), self.sizes)
+        if len(self.sizes) == 2 or self.rate * time == 0:
+            return poisson_pmf(self.rate * time)
+        pmf = _panjer(self.rate * time, self.sizes)
+        if len(pmf) > MAX_SUPPORT:
+            raise InputError(f"the law reaches past {MAX_SUPPORT:,} units; count in larger units")
+        return cut(pmf / pmf.sum())
 
     def so_far(self) -> Floats:
         """The law of the period's demand up to a uniformly random moment in it."""
         if self.rate == 0:
             return np.ones(1)
+        if len(self.sizes) > 2 and self.rate > 1:
+            return cut(np.maximum(_time_at_totals(self.over(1), self.sizes), 0) / self.rate)
         counts = np.arange(len(poisson_pmf(self.rate)))
         time_at_count = special.pdtrc(counts, self.rate)
         return compound(time_at_count / time_at_count.sum(), self.sizes)
@@ -121,6 +129,11 @@ class Law:
     def largest(self) -> int:
         """The last point of `pmf`."""
         return len(self.pmf) - 1
+
+    @property
+    def support(self) -> int:
+        """How many values can occur."""
+        return int(np.count_nonzero(self.pmf))
 
     @cached_property
     def customers(self) -> Customers | None:
@@ -267,14 +280,14 @@ def _constant(value: float) -> dict[str, Any]:
 def _scipy_spec(frozen: Any) -> dict[str, Any]:
     from scipy import stats
 
-    family = getattr(frozen, "dist", frozen)
-    if type(getattr(stats, str(family.name), None)) is not type(family):
+    family: Any = getattr(frozen, "dist", frozen)
+    if getattr(stats, str(family.name), None).__class__ is not family.__class__:
         # A user's own distribution has no name to be saved under, so keep its whole-unit probabilities.
         if hasattr(frozen, "pmf") and (frozen.support()[0] < 0 or np.any(getattr(family, "xk", 0) % 1)):
             raise InputError("a discrete law must take whole values from 0 up")
         half = 0.0 if hasattr(frozen, "pmf") else 0.5
         return {"law": "pmf", "probabilities": _from_tail(lambda k: frozen.sf(k + half))}
-    if family.name == "poisson" and frozen.support()[0] == 0:
+    if family.name == "poisson" and np.array_equal(frozen.support(), (0, np.inf)):
         return {"law": "poisson", "mean": float(frozen.mean())}
     return {
         "law": "scipy",
@@ -302,6 +315,43 @@ def poisson_pmf(mean: float) -> Floats:
     pmf[below] = np.diff(special.pdtr(below, mean), prepend=0.0)
     pmf[pmf < 1e-30] = 0.0  # such entries change no sum, and would fill the transition matrices
     return pmf / pmf.sum()
+
+
+@compiled
+def _panjer(rate: float, sizes: Floats) -> Floats:
+    """Panjer's recursion for a compound Poisson pmf, up to a factor, since P(0) itself may underflow."""
+    weights = rate * sizes * np.arange(len(sizes))
+    mean = weights.sum()
+    if mean > MAX_SUPPORT:
+        return np.zeros(MAX_SUPPORT + 1)
+    pmf = np.zeros(int(mean) + len(sizes))
+    pmf[0] = peak = 1.0
+    total = last_large = first_large = 0
+    while total < MAX_SUPPORT and (total < mean or total - last_large < len(sizes)):
+        total += 1
+        if total == len(pmf):
+            pmf = np.concatenate((pmf, np.zeros(len(pmf))))
+        for size in range(1, min(total + 1, len(sizes))):
+            pmf[total] += weights[size] * pmf[total - size] / total
+        if pmf[total] > 1e200:
+            pmf[first_large : total + 1] *= 1e-200
+            peak *= 1e-200
+            while pmf[first_large] == 0:
+                first_large += 1
+        peak = max(peak, pmf[total])
+        last_large = total if pmf[total] > 1e-22 * peak else last_large
+    return np.where(pmf > 1e-30 * peak, pmf, 0.0)[: total + 1]
+
+
+@compiled
+def _time_at_totals(closing: Floats, sizes: Floats) -> Floats:
+    """The period's time at each total, times the rate: a total is left as often as entered, bar the last."""
+    times = -closing
+    times[0] += 1
+    for total in range(1, len(times)):
+        for size in range(1, min(total + 1, len(sizes))):
+            times[total] += sizes[size] * times[total - size]
+    return times
 
 
 def compound(counts: Floats, sizes: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The command line: parsing and printing only. Commands import their work when run, so that --help is quick."""
+"""The command line: parsing and printing only. Commands import their work when run, to keep --help quick."""
 
 import sys
 from typing import Annotated
@@ -8,6 +8,7 @@ import typer
 from invgym import __version__
 from invgym.cli.benchmark import benchmark
 from invgym.cli.evaluate import evaluate
+from invgym.cli.fit import fit
 from invgym.cli.listing import list_scenarios
 from invgym.cli.play import play
 from invgym.cli.solve import solve
@@ -18,7 +19,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 app.command("list")(list_scenarios)
-for command in (solve, train, evaluate, benchmark, play):
+for command in (solve, train, evaluate, benchmark, play, fit):
     app.command()(command)
 
 

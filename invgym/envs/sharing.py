@@ -7,7 +7,7 @@ from functools import cache
 from time import perf_counter
 from typing import Any
 
-SECONDS_PER_SHARE = 250e-6  # a share shorter than this loses more in waking a thread than it gains
+SECONDS_PER_SHARE = 120e-6  # a share shorter than this loses more in waking a thread than it gains
 
 
 def usable_cores() -> int:
@@ -31,6 +31,9 @@ class Sharer:
         self._cuts = [0, size]
 
     def __call__(self, arguments: tuple[Any, ...]) -> None:
+        if len(self._cuts) == 2 and len(self._timings) == self.TIMED_CALLS:
+            self._step(*arguments, 0, self._size, True)
+            return
         began = perf_counter()
         others = [
             _pool(os.getpid()).submit(self._step, *arguments, begin, end, True)

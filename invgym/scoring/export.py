@@ -8,7 +8,7 @@ from scipy import sparse
 
 from invgym.envs.unwrapping import plain_system
 from invgym.laws import Floats
-from invgym.solvers.model import Ints, ShiftedRows, check_size
+from invgym.solvers.model import Ints, check_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,7 @@ def model_arrays(env: Any) -> ModelArrays:
     model = system.model
     states, actions = model.pairs()
     posts = model.posts(states, actions)
-    shifted = isinstance(model.chance, ShiftedRows)
-    row_sizes = np.diff(model.chance.base.indptr)[states] if shifted else np.diff(model.chance.indptr)[posts]  # type: ignore[union-attr]
-    check_size(system.size_advice, transitions=row_sizes.sum(dtype=np.int64))
+    check_size(system.size_advice, transitions=model.row_sizes(posts).sum(dtype=np.int64))
     rewards, transitions = 0.0 - model.costs(states, actions), model.chance[posts]
     transitions.sum_duplicates()
     if model.episodic:

@@ -23,7 +23,8 @@ ROUNDING = 32 * float(np.finfo(float).eps)
 MAX_POLICIES = 500
 MAX_ROUNDS = 5_000
 MAX_PROGRAMME = 400_000
-SWEEPS_PER_ROUND = 12
+SWEEPS_PER_CHECK = 5
+CHECKS_PER_ROUND = 20
 DAMPING = 0.9  # staying put a tenth of the time makes every chain aperiodic, and changes no policy's rank
 
 
@@ -100,7 +101,8 @@ def value_iteration(model: Model, values: Floats, patience: int = 200) -> Optimu
 
     It gives up when `patience` rounds fail to halve the interval, as they do if costs differ between classes.
     """
-    widths = []
+    widths: list[float] = []
+    earlier = np.empty(0, np.int64)
     for _ in range(MAX_ROUNDS):
         change, actions, proven = _bellman(model, values)
         if proven is not None:
@@ -108,17 +110,30 @@ def value_iteration(model: Model, values: Floats, patience: int = 200) -> Optimu
         widths.append(float(np.ptp(change)))
         if len(widths) > patience and not widths[-1] < max(widths[-patience - 1 : -1]) / 2:
             break
-        transitions, costs = model.chain(actions)
-        values = values + DAMPING * change
-        for _ in range(SWEEPS_PER_ROUND - 1):
-            values = transitions @ values
-            values += costs
-        values += DAMPING * (transitions @ values + costs - values)
-        values -= values[model.start]
+        settled, earlier = np.array_equal(actions, earlier), actions
+        values = _follow(model, actions, values + DAMPING * change, widths[-1] * (1e-9 if settled else 0.03))
     raise ConvergenceError(
         f"value iteration left the cost between {change.min():.9g} and {change.max():.9g}; "
         'try method="policy_iteration"'
     )
+
+
+def _follow(model: Model, actions: Ints, values: Floats, width: float) -> Floats:
+    """Sweep under fixed actions until the change spans less than `width`, or shrinks only slowly."""
+    states = np.arange(model.size)
+    transitions, costs = model.moves(model.posts(states, actions)), model.costs(states, actions)
+    span = np.inf
+    for _ in range(CHECKS_PER_ROUND):
+        for _ in range(SWEEPS_PER_CHECK - 1):
+            values = transitions @ values
+            values += costs
+        change = transitions @ values + costs - values
+        values += DAMPING * change
+        values -= values[model.start]
+        span, before = np.ptp(change), span
+        if span <= max(width, TOLERANCE * abs(change[model.start]) / 2) or span > 0.8 * before:
+            break
+    return values
 
 
 def linear_programme(model: Model, values: Floats) -> Optimum:

@@ -48,6 +48,9 @@ def closed_classes(transitions: sparse.csr_array) -> Ints:
     """For each recurrent state the first state of its class, and −1 for each transient one."""
     from scipy.sparse import csgraph
 
+    if not transitions.has_canonical_format:  # SciPy's search never returns if an edge is listed twice
+        transitions = transitions.copy()
+        transitions.sum_duplicates()
     count, labels = csgraph.connected_components(transitions, connection="strong")
     sources = np.repeat(labels, np.diff(transitions.indptr))
     firsts = np.empty(count, np.int64)

@@ -1,35 +1,32 @@
 """The states and transitions of a lost-sales pipeline, and the myopic order in it."""
 
 import numpy as np
-from scipy import sparse
 
 from invgym.compiled import compiled
 from invgym.laws import Floats
-from invgym.solvers.model import Ints, check_size, offsets, runs
+from invgym.solvers.model import LANES, Ints, WindowRows, check_size, offsets, runs
 
 
 class Pipelines:
     """Every stock with `slots` orders behind it, each at most `order` and all together at most `position`.
 
-    They are the leaves of a tree that branches on one field at a time, so they come in dictionary order, and
-    states that differ only in their newest order are neighbours.
+    They are the leaves of a tree that branches on the newest order first and on the stock last, so the states
+    that a period can lead to, which differ only in their stock, are neighbours.
     """
 
     def __init__(self, slots: int, order: int, position: int, pmf: Floats, advice: str) -> None:
         self._order, self._position = order, position
         self._check_size(slots, len(pmf), advice)
-        self.states = np.arange(position + 1)[:, None]
-        self._first_children = np.zeros((slots, 0), np.int64)
-        levels = []
-        for _ in range(slots):
-            counts = np.minimum(order, position - self.states.sum(axis=1)) + 1
-            parents, orders = runs(0 * counts, counts)
-            self.states = np.column_stack([self.states[parents], orders])
+        paths, room, levels = np.zeros((1, 0), np.int64), np.array([position]), []
+        for limit in [order] * slots + [position]:
+            counts = np.minimum(limit, room) + 1
+            parents, amounts = runs(0 * counts, counts)
+            paths, room = np.column_stack([amounts, paths[parents]]), room[parents] - amounts
             levels.append(offsets(counts))
-        if levels:
-            self._first_children = np.array(
-                [np.pad(level, (0, len(levels[-1]) - len(level))) for level in levels]
-            )
+        self.states = paths
+        self._first_children = np.array(
+            [np.pad(level, (0, len(levels[-1]) - len(level))) for level in levels]
+        )
 
     def _check_size(self, slots: int, support: int, advice: str) -> None:
         check_size(advice, states=self._position + 1)
@@ -40,49 +37,46 @@ class Pipelines:
             pipelines = np.cumsum(pipelines)
             pipelines[self._order + 1 :] -= pipelines[: max(self._position - self._order, 0)].copy()
         branches = np.minimum(np.arange(len(states)) + 1, support)
-        work = (
-            pipelines[::-1] @ branches
-        )  # of one Bellman step, which is cheap per unit since it is never stored
-        check_size(advice, transitions=states @ branches, pairs=max(pipelines.sum(), work / 20))
+        work = float(pipelines[::-1] @ branches)  # of one Bellman step: cheap, since it is never stored
+        check_size(advice, transitions=float(states @ branches), pairs=max(pipelines.sum(), work / 20))
 
     def locate(self, states: Ints) -> Ints:
         inside = (states.sum(axis=1) <= self._position) & (states[:, 1:] <= self._order).all(axis=1)
-        nodes = states[inside, 0]
-        for slot, first_children in enumerate(self._first_children):
-            nodes = first_children[nodes] + states[inside, slot + 1]
+        nodes = np.zeros(inside.sum(), np.int64)
+        for first_children, amounts in zip(self._first_children, states[inside].T[::-1], strict=True):
+            nodes = first_children[nodes] + amounts
         indexes = np.full(len(states), -1)
         indexes[inside] = nodes
         return indexes
 
-    def without_ordering(self, pmf: Floats) -> sparse.csr_array:
-        """The transitions when nothing is ordered."""
-        rows = _without_ordering(self.states, self._first_children, pmf)
-        return sparse.csr_array(rows, shape=(len(self.states),) * 2)
+    def chance(self, pmf: Floats, counts: Ints) -> WindowRows:
+        """The transitions of each state s under each order below ``counts[s]``."""
+        stocks = np.arange(self._position + 1)
+        lengths = np.minimum(stocks + 1, len(pmf))
+        sold = lengths[:, None] - 1 - np.arange(lengths[-1] + LANES)
+        patterns = np.where(sold >= 0, pmf[np.maximum(sold, 0)], 0)
+        patterns[:, 0] = np.cumsum(pmf[::-1])[::-1][lengths - 1]
+        kinds, firsts = _windows(self.states, counts, self._first_children, lengths)
+        return WindowRows(patterns, lengths, kinds, firsts, len(self.states))
 
 
 @compiled
-def _without_ordering(
-    states: Ints, first_children: Ints, pmf: Floats
-) -> tuple[Floats, np.ndarray, np.ndarray]:
-    at_least = np.cumsum(pmf[::-1])[::-1]
-    slots = states.shape[1] - 1
-    room = np.minimum(states[:, 0] + 1, len(pmf)).sum()
-    data, columns, starts = np.empty(room), np.empty(room, np.int32), np.zeros(len(states) + 1, np.int32)
-    filled = 0
+def _windows(
+    states: Ints, counts: Ints, first_children: Ints, lengths: Ints
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each state and order: the stock, and the next state if as much as possible is sold."""
+    slots, pair = states.shape[1] - 1, 0
+    stocks, firsts = np.empty(counts.sum(), np.int32), np.empty(counts.sum(), np.int32)
     for i in range(len(states)):
-        stock = states[i, 0]
-        for sold in range(min(stock, len(pmf) - 1), -1, -1):
-            chance = at_least[sold] if sold == stock else pmf[sold]
-            if chance > 0:
-                node = stock - sold + (states[i, 1] if slots else 0)
-                for slot in range(slots):
-                    node = first_children[slot, np.uint64(node)] + (
-                        states[i, slot + 2] if slot + 1 < slots else 0
-                    )
-                data[filled], columns[filled] = chance, node
-                filled += 1
-        starts[i + 1] = filled
-    return data[:filled], columns[:filled], starts
+        least_left = states[i, 0] + 1 - lengths[states[i, 0]]
+        for order in range(counts[i]):
+            node, amount = 0, order
+            for depth in range(slots):
+                node, amount = first_children[depth, np.uint64(node)] + amount, states[i, slots - depth]
+            stocks[pair] = states[i, 0]
+            firsts[pair] = first_children[slots, np.uint64(node)] + amount + least_left
+            pair += 1
+    return stocks, firsts
 
 
 @compiled

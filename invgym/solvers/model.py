@@ -9,18 +9,20 @@ States share these windows wherever they can, so nothing of size states × actio
 stock levels not even states × actions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from invgym.compiled import compiled
+from invgym.compiled import compile_cached, compiled
 from invgym.errors import TooLargeError
 from invgym.laws import Floats
 
 Ints = NDArray[np.int64]
 
+LANES = 4
 MAX_STATES = 2_000_000
 MAX_PAIRS = 200_000_000
 MAX_TRANSITIONS = 60_000_000
@@ -52,24 +54,28 @@ def runs(firsts: Ints, counts: Ints) -> tuple[Ints, Ints]:
 
 
 @dataclass(frozen=True)
-class ShiftedRows:
-    """A `chance` matrix in which choice j of state s has row s of `base`, moved j columns to the right.
+class WindowRows:
+    """A `chance` matrix whose row i is ``patterns[kinds[i]]``, laid over the columns from ``firsts[i]`` on.
 
-    That is so when the order just joins the end of a pipeline, and it saves a factor of the number of actions.
+    It stores two numbers a row in place of a law, and its products read memory in order.
     """
 
-    base: sparse.csr_array
-    first_post: Ints
+    patterns: Floats  # padded with zeros to a multiple of `LANES`
+    lengths: Ints
+    kinds: NDArray[np.int32]
+    firsts: NDArray[np.int32]
+    columns: int
 
     def __matmul__(self, values: Floats) -> Floats:
-        return _shifted_product(self.base.indptr, self.base.indices, self.base.data, self.first_post, values)
+        padded = np.concatenate([values, np.zeros(LANES)])
+        return _window_product(self.patterns, self.lengths, self.kinds, self.firsts, padded)
 
-    def __getitem__(self, posts: Ints) -> sparse.csr_array:
-        states = np.searchsorted(self.first_post, posts, side="right") - 1
-        every_row = len(states) == self.base.shape[0] and (states == np.arange(len(states))).all()
-        rows = self.base if every_row else self.base[states]
-        shifts = np.repeat((posts - self.first_post[states]).astype(rows.indices.dtype), np.diff(rows.indptr))
-        return sparse.csr_array((rows.data, rows.indices + shifts, rows.indptr), shape=rows.shape)
+    def select(self, rows: Ints) -> "WindowRows":
+        return replace(self, kinds=self.kinds[rows], firsts=self.firsts[rows])
+
+    def __getitem__(self, rows: Ints) -> sparse.csr_array:
+        arrays = _spelled_out(self.patterns, self.lengths, self.kinds[rows], self.firsts[rows])
+        return sparse.csr_array(arrays, shape=(len(rows), self.columns))
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,7 @@ class Model:
     first_cost: Ints
     period_costs: Floats
     first_post: Ints
-    chance: sparse.csr_array | ShiftedRows
+    chance: sparse.csr_array | WindowRows
     start: int
     idle_post: Ints | None = None  # where choice 0 leads, if that is not first_post
     episodic: bool = False  # rows of `chance` may then sum to less than 1
@@ -127,6 +133,18 @@ class Model:
         """The transition matrix and the costs of taking `actions[s]` in each state s."""
         states = np.arange(self.size)
         return self.chance[self.posts(states, actions)], self.costs(states, actions, later)
+
+    def moves(self, posts: Ints) -> sparse.csr_array | WindowRows:
+        """The rows `posts` of `chance`, in whichever form multiplies fastest."""
+        return self.chance.select(posts) if isinstance(self.chance, WindowRows) else self.chance[posts]
+
+    def row_sizes(self, posts: Ints) -> Ints:
+        chance = self.chance
+        return (
+            chance.lengths[chance.kinds[posts]]
+            if isinstance(chance, WindowRows)
+            else np.diff(chance.indptr)[posts]
+        )
 
     def pairs(self) -> tuple[Ints, Ints]:
         """Every state with each of its actions."""
@@ -190,13 +208,27 @@ def _best(
     return least, actions
 
 
-@compiled
-def _shifted_product(starts: Ints, columns: Ints, data: Floats, first_post: Ints, values: Floats) -> Floats:
-    product = np.empty(first_post[-1])
-    for state in range(len(starts) - 1):
-        for shift in range(first_post[state + 1] - first_post[state]):
-            total = 0.0
-            for entry in range(starts[state], starts[state + 1]):
-                total += data[np.uint64(entry)] * values[np.uint64(columns[np.uint64(entry)] + shift)]
-            product[first_post[state] + shift] = total
+@partial(compile_cached, fastmath={"reassoc", "contract"})
+def _window_product(patterns: Floats, lengths: Ints, kinds: Ints, firsts: Ints, values: Floats) -> Floats:
+    product = np.empty(len(kinds))
+    for row in range(len(kinds)):
+        kind, first = np.uint64(kinds[row]), np.uint64(firsts[row])
+        total = 0.0
+        for entry in range((lengths[kind] + LANES - 1) & -LANES):  # whole vectors, which the padding allows
+            total += patterns[kind, np.uint64(entry)] * values[first + np.uint64(entry)]
+        product[row] = total
     return product
+
+
+@compiled
+def _spelled_out(patterns: Floats, lengths: Ints, kinds: Ints, firsts: Ints) -> tuple[Floats, Ints, Ints]:
+    room = lengths[kinds].sum()
+    data, columns, starts = np.empty(room), np.empty(room, np.int32), np.zeros(len(kinds) + 1, np.int32)
+    filled = 0
+    for row in range(len(kinds)):
+        for entry in range(lengths[kinds[row]]):
+            if patterns[kinds[row], entry] > 0:
+                data[filled], columns[filled] = patterns[kinds[row], entry], firsts[row] + entry
+                filled += 1
+        starts[row + 1] = filled
+    return data[:filled], columns[:filled], starts  # type: ignore[return-value]

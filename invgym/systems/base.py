@@ -107,7 +107,7 @@ class System(Parameters):
 
     @cached_property
     def loops(self) -> Loops:
-        return loops_for(self.dynamics)
+        return loops_for(self.dynamics, len(self.fields), COSTS + len(self.cost_kinds))
 
     def allowed(self, states: Ints) -> tuple[Ints, Ints]:
         """The least and the greatest feasible action in each state."""

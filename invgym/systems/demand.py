@@ -11,7 +11,7 @@ from invgym.errors import InputError
 from invgym.laws import Floats, Law, convolve, excess, leftover
 from invgym.solvers.model import Ints
 from invgym.systems.base import System
-from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, least_of, note, uniform
+from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, exponential, least_of, note
 from invgym.systems.parameters import Series
 
 NEVER = 2.0  # a time after the end of the period
@@ -68,7 +68,7 @@ def next_customer(demand: Demand, time: float, so_far: int, total: int, stream: 
     if total != DRAW:
         return (time + (1 - time) * least_of(total - so_far, stream) if so_far < total else NEVER), 1
     size = 1 if demand.unit_sizes else draw(demand.table, 0, stream)
-    return time - math.log(uniform(stream)) * demand.mean_gap, min(size, demand.largest - so_far)
+    return time + exponential(stream) * demand.mean_gap, min(size, demand.largest - so_far)
 
 
 @kernel

@@ -5,6 +5,7 @@ Generator to compiled code costs more than a whole step, and a word per environm
 independent of how many environments or threads there are.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,32 +29,68 @@ def scramble(word: Any) -> Any:
     return word ^ (word >> np.uint64(31))
 
 
-def _uniform(stream: Stream) -> float:
+def _next_word(stream: Stream) -> Any:
     stream[0] += GOLDEN
-    return (np.int64(scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return scramble(stream[0])
 
 
-# Compiled even when Python calls it, because NumPy warns of the overflow that the generator relies on.
+def _uniform(stream: Stream) -> float:
+    return (np.int64(next_word(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def _ziggurat_edges() -> Floats:
+    """The right edges of 256 strips of equal area that cover the exponential density, widest first."""
+    edges = [TAIL_START + 1, TAIL_START]
+    area = edges[0] * math.exp(-TAIL_START)
+    while len(edges) < 256:
+        edges.append(-math.log(math.exp(-edges[-1]) + area / edges[-1]))
+    return np.array([*edges, 0.0])
+
+
+TAIL_START = 7.69711747013105  # the one value for which the last strip ends at 0
+EDGES = _ziggurat_edges()
+
+
+def _exponential(stream: Stream) -> float:
+    """Marsaglia and Tsang's ziggurat, which needs no logarithm 98 times in 100."""
+    beyond = 0.0
+    while True:
+        word = next_word(stream)
+        strip = word & np.uint64(255)
+        x = (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52 * EDGES[strip]
+        if x < EDGES[strip + np.uint64(1)]:
+            return beyond + x
+        if strip == 0:
+            beyond += TAIL_START  # the tail is the same law again
+            continue
+        low, high = math.exp(-EDGES[strip]), math.exp(-EDGES[strip + np.uint64(1)])
+        if low + uniform(stream) * (high - low) < math.exp(-x):
+            return beyond + x
+
+
+# Compiled even when Python calls them, because NumPy warns of the overflow that the generator relies on.
+next_word = compile_cached(_next_word, _nrt=False, forceinline=True)
 uniform = compile_cached(_uniform, _nrt=False, forceinline=True)
+exponential = compile_cached(_exponential, _nrt=False, forceinline=True)
 
 
 class Alias(NamedTuple):
     """Walker's alias tables, a row per law: a draw takes one uniform number and no search."""
 
     keep: Floats
-    other: Ints
+    values: Ints  # for each cell, its own value and then its alias
 
 
 def alias_tables(*pmfs: Floats) -> Alias:
     width = max(map(len, pmfs))
-    tables = Alias(np.zeros((len(pmfs), width)), np.zeros((len(pmfs), width), np.int64))
-    for pmf, keep, other in zip(pmfs, *tables, strict=True):
+    tables = Alias(np.zeros((len(pmfs), width)), np.zeros((len(pmfs), width, 2), np.int64))
+    for pmf, keep, values in zip(pmfs, *tables, strict=True):
         keep[: len(pmf)] = pmf * width
-        other[:] = np.argmax(pmf)
+        values[:, 0], values[:, 1] = np.arange(width), np.argmax(pmf)
         small, large = np.flatnonzero(keep < 1).tolist(), np.flatnonzero(keep >= 1).tolist()
         while small and large:
             topped_up, donor = small.pop(), large.pop()
-            other[topped_up] = donor
+            values[topped_up, 1] = donor
             keep[donor] -= 1 - keep[topped_up]
             (small if keep[donor] < 1 else large).append(donor)
     return tables
@@ -62,18 +99,18 @@ def alias_tables(*pmfs: Floats) -> Alias:
 @kernel
 def draw(tables: Alias, row: int, stream: Stream) -> int:
     spot = uniform(stream) * tables.keep.shape[1]
-    column = np.uint64(int(spot))
-    other = tables.other[np.uint64(row), column]
-    return int(spot) if spot - int(spot) < tables.keep[np.uint64(row), column] else other
+    law, cell = np.uint64(row), np.uint64(int(spot))
+    return tables.values[law, cell, np.uint64(spot - int(spot) >= tables.keep[law, cell])]
 
 
 @kernel
 def first_above(cumulative: Floats, low: int, high: int, value: float) -> int:
     """The first index in low..high whose entry exceeds `value`, or `high` if none does."""
-    while low < high:
-        middle = (low + high) >> 1
-        above = cumulative[np.uint64(middle)] > value
-        low, high = (low if above else middle + 1), (middle if above else high)
+    left = high - low + 1
+    while left > 1:  # arithmetic in place of a branch, which random values would always mispredict
+        half = left >> 1
+        low += half * (cumulative[np.uint64(low + half - 1)] <= value)
+        left -= half
     return low
 
 

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from invgym.compiled import compile_cached
+from invgym.compiled import compile_cached, kernel
 from invgym.laws import Floats
 from invgym.solvers.model import Ints
 from invgym.systems.draws import DRAW, GOLDEN, Stream, scramble
 
 DEMAND, UNMET, COSTS = 0, 1, 2  # columns of a report
 TERMINATED, TRUNCATED, INFEASIBLE = 0, 1, 2  # rows of the flags
+FEW_ACTIONS = 4  # up to here, writing a mask entry by entry beats filling its stretches
 ENDED = -1  # the clock of an environment whose next step starts a new episode
 
 
@@ -41,8 +42,34 @@ class Loops(NamedTuple):
     step: Callable[..., None]
 
 
+@kernel
+def position(state: Ints, rules: Rules) -> int:
+    total = 0
+    for field in range(len(state)):
+        total += state[field] * (field < rules.position_fields)
+    return total
+
+
+@kernel
+def mark(mask: Any, low: int, high: int, position: int, idle_action: int) -> None:
+    """Mark the actions that stand for the quantities low..high. A wide `mask` arrives filled with 0."""
+    first, last = max(low + position, 0), min(high + position, len(mask) - 1 - (idle_action >= 0))
+    if len(mask) <= FEW_ACTIONS:
+        for action in range(FEW_ACTIONS):
+            if action < len(mask):
+                mask[action] = (first <= action) & (action <= last)
+    else:
+        for action in range(first, last + 1):
+            mask[np.uint64(action)] = 1
+    if idle_action >= 0:
+        mask[idle_action] = low == 0
+        if last < 0 and low > 0:
+            mask[0] = 1
+
+
 @cache
-def loops_for(dynamics: Dynamics) -> Loops:
+def loops_for(dynamics: Dynamics, fields: int, columns: int) -> Loops:
+    """The loops for states and reports of these widths. Told the widths, the compiler unrolls the short loops."""
     feasible, period = dynamics.feasible, dynamics.period
 
     def allowed(constants: Any, states: Ints, bounds: Ints) -> None:
@@ -59,6 +86,8 @@ def loops_for(dynamics: Dynamics) -> Loops:
         ended: Any,
     ) -> None:
         """A bare period for each state, with the nearest feasible action."""
+        if states.shape[1] != fields or len(report) != columns:
+            return
         for i in range(len(states)):
             low, high = feasible(constants, states[i])
             for column in range(len(report)):
@@ -126,66 +155,59 @@ def loops_for(dynamics: Dynamics) -> Loops:
 
         The actions are overwritten with the quantities taken.
         """
-        all_masks = masks[begin:end].reshape(-1)
-        for entry in range(len(all_masks)):
-            all_masks[entry] = 0
+        if states.shape[1] != fields or reports.shape[1] != columns or observations.shape[1] != fields:
+            return
         for signed in range(begin, end):
             i = np.uint64(signed)
             state, report = states[i], reports[i]
-            for column in range(len(report)):
+            for column in range(columns):
                 report[column] = 0
             cost, terminated, truncated, infeasible = 0.0, False, False, False
             if clocks[i] == ENDED:
                 # Each episode has a stream of its own, so its draws don't depend on how the last one went.
                 streams[i, 1] += GOLDEN
                 streams[i, 0] = scramble(streams[i, 1])
-                for field in range(len(state)):
+                for field in range(fields):
                     state[field] = start[field]
                 clocks[i] = actions[i] = 0
             elif moves:
-                wanted = actions[i]
-                for field in range(rules.position_fields):
-                    wanted -= state[field]
-                if actions[i] == rules.idle_action:
-                    wanted = 0
+                wanted, clock = actions[i], clocks[i]
+                if rules.position_fields:
+                    wanted = 0 if wanted == rules.idle_action else wanted - position(state, rules)
                 low, high = feasible(constants, state)
-                actions[i] = min(max(wanted, low), high)
-                infeasible = actions[i] != wanted
-                outcome = series[clocks[i] % len(series)] if len(series) else DRAW
-                terminated = period(constants, state, actions[i], outcome, streams[i], report)
-                for column in range(COSTS, len(report)):
+                taken = min(max(wanted, low), high)
+                outcome = series[clock % len(series)] if len(series) else DRAW
+                terminated = period(constants, state, taken, outcome, streams[i], report)
+                for column in range(COSTS, columns):
                     cost += report[column]
-                clocks[i] += 1
-                truncated = clocks[i] >= rules.time_limit
-                if rules.restarts and (terminated or truncated):
-                    clocks[i] = ENDED
+                infeasible, truncated = taken != wanted, clock + 1 >= rules.time_limit
+                actions[i] = taken
+                clocks[i] = ENDED if rules.restarts & (terminated | truncated) else clock + 1
             rewards[i] = 0.0 - cost
             flags[TERMINATED, i], flags[TRUNCATED, i], flags[INFEASIBLE, i] = (
                 terminated,
                 truncated,
                 infeasible,
             )
-            for field in range(len(state)):
-                observations[i, field] = state[field]
-            if masks.shape[1]:
-                low, high = feasible(constants, state)
-                top = masks.shape[1] - 1
-                if rules.idle_action >= 0:
-                    masks[i, top] = low == 0
-                    top -= 1
-                for field in range(rules.position_fields):
-                    low, high = low + state[field], high + state[field]
-                for action in range(max(low, 0), min(high, top) + 1):
-                    masks[i, np.uint64(action)] = 1
-                if high < 0 and not masks[i, -1]:
-                    masks[i, 0] = 1
+        for signed in range(begin, end):
+            for field in range(fields):
+                observations[np.uint64(signed), field] = states[np.uint64(signed), field]
+        if masks.shape[1] > FEW_ACTIONS:
+            all_masks = masks[begin:end].reshape(-1)
+            for entry in range(len(all_masks)):
+                all_masks[entry] = 0
+        for signed in range(begin, end if masks.shape[1] else begin):
+            state = states[np.uint64(signed)]
+            low, high = feasible(constants, state)
+            mark(masks[np.uint64(signed)], low, high, position(state, rules), rules.idle_action)
 
     loops = (allowed, advance, expand, step)
     if not dynamics.compiled:
         return Loops(*loops)
     for loop in loops:
         # Numba files its cache by name, and would notice a change to this file alone.
-        loop.__qualname__ = f"{period.__module__.rpartition('.')[2]}_{loop.__name__}_{_source_digest()}"
+        system = period.__module__.rpartition(".")[2]
+        loop.__qualname__ = f"{system}_{loop.__name__}_{fields}_{columns}_{_source_digest()}"
     return Loops(*(compile_cached(loop, _nrt=False) for loop in loops))
 
 

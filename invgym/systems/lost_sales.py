@@ -1,16 +1,16 @@
 """Zipkin, Old and New Methods for Lost-Sales Inventory Systems."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from invgym.compiled import kernel
-from invgym.laws import Floats, Law, as_law, excess, leftover, quantile
+from invgym.laws import TAIL, Floats, Law, as_law, excess, leftover, quantile
 from invgym.solvers.lost_sales import Pipelines, myopic_orders
-from invgym.solvers.model import Ints, Model, ShiftedRows, check_size, falling, offsets
+from invgym.solvers.model import Ints, Model, check_size, falling, offsets
 from invgym.systems.base import Field
 from invgym.systems.demand import DemandSystem
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
@@ -94,10 +94,10 @@ class LostSales(DemandSystem):
         They are the newsvendor's quantities for one period and for `lead_time` + 1 (Morton, Bounds on the
         Solution of the Lagged Optimal Inventory Equation with No Demand Backlogging and Proportional Costs).
         """
-        order, position = (
-            quantile(self.demand.total(n), self._critical_ratio) for n in (1, self.lead_time + 1)
-        )
-        return order, position
+        periods, ratio = self.lead_time + 1, self._critical_ratio
+        if ratio > 1 - 1000 * TAIL:  # the quantile would fall where the total's tail is cut
+            return self.demand.largest, periods * self.demand.largest
+        return quantile(self.demand.pmf, ratio), quantile(self.demand.total(periods), ratio)
 
     @cached_property
     def _limits(self) -> tuple[int, int]:
@@ -174,7 +174,7 @@ class LostSales(DemandSystem):
             check_size(self.size_advice, pairs=len(stocks) ** 2 / 2)
             return Model(low, high + 1, free, stocks, costs, stocks, falling(len(stocks), pmf), start=0)
         firsts = offsets(high + 1)
-        chance = ShiftedRows(self._pipelines.without_ordering(pmf), firsts)
+        chance = self._pipelines.chance(pmf, high + 1)
         # The period's cost depends on the stock alone, so states with the same stock share a window of it.
         windows = np.repeat(costs, self.action_count)
         return Model(
@@ -207,7 +207,7 @@ class LostSales(DemandSystem):
             "myopic": lambda: Policy(self, self._myopic_orders, "least expected cost on arrival"),
         }
 
-    def _tune(self, form: Callable[..., object], start: list[int], highs: list[int]) -> Policy:
+    def _tune(self, form: Callable[..., object], start: list[int], highs: Sequence[int]) -> Policy:
         def policy(*numbers: int) -> Policy:
             return position_policy(self, form(*numbers), on_model=False)
 
@@ -216,7 +216,10 @@ class LostSales(DemandSystem):
     def _tune_constant(self, usual: int) -> Policy:
         # More than the mean demand piles up without end, and would only measure the capacity.
         highest = usual if self.demand.variance == 0 else min(usual, math.ceil(self.demand.mean - 1e-9) - 1)
-        return self._tune(ConstantOrder, [max(highest, 0)], [max(highest, 0)])
+        # In heavy traffic the stock is about variance / (2 × the sales lost), which gives a start.
+        lost = math.sqrt(self.demand.variance * self.holding_cost / (2 * self.lost_sale_cost or 1e-9))
+        start = min(round(self.demand.mean - lost), highest)
+        return self._tune(ConstantOrder, [max(start, 0)], [max(highest, 0)])
 
     def _myopic_orders(self, states: Ints) -> Ints:
         return myopic_orders(

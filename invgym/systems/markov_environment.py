@@ -8,11 +8,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from invgym.compiled import kernel
+from invgym.errors import InputError
 from invgym.laws import TAIL, Floats, Law, as_law
 from invgym.solvers.consumption import consumption_law, splits, surviving
 from invgym.solvers.model import Ints, check_size
 from invgym.systems.base import Field, System
-from invgym.systems.draws import Alias, Stream, alias_tables, draw, first_above, note, uniform
+from invgym.systems.draws import Alias, Stream, alias_tables, draw, exponential, first_above, note, uniform
 from invgym.systems.exploration import Branches, Enumerated, enumerate_model
 from invgym.systems.loops import COSTS, DEMAND, Dynamics
 from invgym.systems.parameters import Cost, Count, PositiveCount, Transition, check_chain
@@ -30,7 +31,7 @@ class Split(NamedTuple):
     def __str__(self) -> str:
         return f"split {' : '.join(map(str, self.bins))} at the start"
 
-    def __call__(self, states: Ints) -> Ints:
+    def actions(self, states: Ints) -> Ints:
         wanting = states[:, :RESERVE] < self.bins
         return np.where(wanting.any(axis=1), wanting.argmax(axis=1) + 1, 0)
 
@@ -67,7 +68,7 @@ def period(c: Constants, state: Ints, action: int, outcome: int, stream: Stream,
     goods = len(c.size_cdfs)
     for good in range(goods):
         state[good] <<= FRACTION_BITS  # fixed point, so that continuous sizes need no second array
-    time, failed = -math.log(uniform(stream)) * c.mean_gap, False
+    time, failed = exponential(stream) * c.mean_gap, False
     while time <= 1:
         good = state[CHAIN] = draw(c.moves, state[CHAIN], stream)
         size = draw_size(c.size_cdfs[good], c.size_knots[good], stream)
@@ -76,7 +77,7 @@ def period(c: Constants, state: Ints, action: int, outcome: int, stream: Stream,
             state[good] -= int(min(size, 2.0**25) * 2**FRACTION_BITS)
             failed = state[good] < 0
             note(report, time, good, state[good] / 2**FRACTION_BITS)
-        time -= math.log(uniform(stream)) * c.mean_gap
+        time += exponential(stream) * c.mean_gap
     for good in range(goods):
         state[good] = max(state[good], 0) >> FRACTION_BITS
     state[REVIEWS_LEFT] = 0 if failed else state[REVIEWS_LEFT] - 1
@@ -153,9 +154,8 @@ class MarkovEnvironment(System):
 
     def _size_table(self, law: Law) -> tuple[Floats, Floats]:
         if self.reviews > 1 or law.continuous is None:
-            return np.append(0, np.cumsum(law.pmf)).repeat(2)[1:-1], np.arange(
-                len(law.pmf), dtype=float
-            ).repeat(2)
+            steps = np.append(0, np.cumsum(law.pmf)).repeat(2)[1:-1]
+            return steps, np.arange(len(law.pmf), dtype=float).repeat(2)
         evenly_likely = law.continuous.ppf(np.linspace(TAIL, 1 - TAIL, SIZE_KNOTS))
         knots = np.union1d(np.linspace(0, self.budget, SIZE_KNOTS), np.maximum(evenly_likely, 0))
         return np.append(0, law.continuous.cdf(knots)), np.append(0, knots)
@@ -217,6 +217,12 @@ class MarkovEnvironment(System):
             reports[running, FAILURE] = np.maximum(1 - survival[running], 0)
         return Branches(starts, after, chances, reports)
 
+    def worthwhile(self, states: Ints) -> tuple[Ints, Ints]:
+        if (states[:, :CHAIN].sum(axis=1) > self.budget).any():
+            raise InputError(f"this policy is for a budget of {self.budget}, and cannot place more")
+        low, high = self.allowed(states)
+        return low, np.where(states[:, REVIEWS_LEFT] > 0, high, 0)
+
     @cached_property
     def _enumerated(self) -> Enumerated:
         goods, budget, later = self.goods, self.budget, self.reviews - 1
@@ -241,4 +247,4 @@ class MarkovEnvironment(System):
         check_size(self.size_advice, states=math.comb(self.budget + self.goods - 1, self.budget))
         candidates = splits(self.budget, self.goods)
         rule = Split(tuple(candidates[np.argmin(self._risks(candidates, self.start_state))].tolist()))
-        return Policy(self, rule, rule)
+        return Policy(self, rule.actions, rule)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from inspect import get_annotations
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,8 +12,10 @@ from invgym.solvers.model import Ints, offsets, runs
 from invgym.systems import tabulation
 from invgym.systems.base import Field, System
 from invgym.systems.exploration import Branches
-from invgym.systems.loops import Dynamics, Loops, loops_for
+from invgym.systems.loops import COSTS, Dynamics, Loops, loops_for
 from invgym.systems.tabulation import Reader, Table
+
+ENV_ARGUMENTS = "system", "render_mode", "num_envs", "max_episode_steps", "autoreset_mode"
 
 
 class PlainSystem(System):
@@ -67,6 +70,12 @@ class PlainSystem(System):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         cls.has_fill_rate = cls.unmet is not PlainSystem.unmet
+        declared = get_annotations(cls)
+        for name in declared.keys() & {*dir(PlainSystem), *ENV_ARGUMENTS}:
+            if "ClassVar" not in str(declared[name]):
+                raise InputError(
+                    f"{cls.__name__} has a parameter {name}, but invgym uses that name; rename it"
+                )
 
     @cached_property
     def _reader(self) -> Reader:
@@ -111,10 +120,11 @@ class PlainSystem(System):
 
     @cached_property
     def loops(self) -> Loops:
-        too_large = isinstance(self.memo["table"], TooLargeError)
-        return loops_for(
-            Dynamics(Reader.feasible, Reader.period, compiled=False) if too_large else self.dynamics
-        )
+        widths = len(self.fields), COSTS + len(self.cost_kinds)
+        if not isinstance(self.memo["table"], TooLargeError):
+            return loops_for(self.dynamics, *widths)
+        uncompiled = loops_for(Dynamics(Reader.feasible, Reader.period, compiled=False), *widths)
+        return uncompiled._replace(step=np.errstate(over="ignore")(uncompiled.step))  # streams wrap around
 
     def allowed(self, states: Ints) -> tuple[Ints, Ints]:
         self.admit(states)
@@ -133,7 +143,7 @@ class PlainSystem(System):
     def expand(self, states: Ints, actions: Ints) -> Branches:
         self.admit(states)
         table, rows = self._table.constants, self._table.index.find(states)
-        pairs = table.first_pair[rows] + actions - table.lows[rows]
+        pairs = table.choices[rows, 2] + actions
         counts = table.first_branch[pairs + 1] - table.first_branch[pairs]
         starts, branches = offsets(counts), runs(table.first_branch[pairs], counts)[1]
         chances = self._table.chances[branches]

@@ -16,15 +16,14 @@ from invgym.errors import InputError
 from invgym.laws import Floats, Law, as_law, quantile
 from invgym.solvers.instalment_periods import InstalmentPeriod
 from invgym.solvers.model import Ints, Model, falling, offsets
-from invgym.systems.demand import NEVER, Demand, DemandSystem, demand_constants, next_customer
-from invgym.systems.draws import Stream, least_of, note
+from invgym.systems.demand import Demand, DemandSystem, demand_constants, next_customer
+from invgym.systems.draws import Stream, exponential, note
 from invgym.systems.exploration import Branches
 from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
-from invgym.systems.occupancy import policy_occupancy
 from invgym.systems.parameters import Cost, Count, Share
 from invgym.systems.pipeline import Bounds, PipelineSystem, order_range, pass_along
 from invgym.systems.policy import Policy
-from invgym.systems.rules import BaseStock, descend, position_policy
+from invgym.systems.rules import BaseStock, position_policy
 
 HOLDING, BACKLOG = COSTS, COSTS + 1
 
@@ -47,30 +46,41 @@ def feasible(c: Constants, state: Ints) -> tuple[int, int]:
 def serve_as_it_lands(
     c: Constants, opening: int, arriving: int, total: int, stream: Stream, report: Floats
 ) -> int:
-    """Customers and instalments in order of time. Returns the demand."""
-    stock, parts_left, undivided = float(opening if c.instalments else opening + arriving), c.instalments, 1.0
-    now, so_far = 0.0, 0
+    """Customers and instalments in order of time. Returns the demand.
+
+    Exponential numbers over their sum are the gaps between sorted uniform points. So one pass sums the gaps
+    between the instalments' times and between the cuts of the order, and a second draws the same ones again.
+    """
+    again, time_sum, cut_sum = stream[0], 0.0, 0.0
+    for _ in range(c.instalments):
+        time_sum += exponential(stream)
+        cut_sum += exponential(stream)
+    time_sum += exponential(stream)
+    stock, lands = float(opening if c.instalments else opening + arriving), 0.0
+    now, so_far, held, owed, unmet = 0.0, 0, 0.0, 0.0, 0.0
     note(report, now, 0, stock)
-    lands = least_of(parts_left, stream) if parts_left else NEVER
     asks, size = next_customer(c.demand, now, so_far, total, stream)
-    while True:
-        until = min(lands, asks, 1.0)
-        report[HOLDING] += c.holding_cost * max(stock, 0.0) * (until - now)
-        report[BACKLOG] += c.backlog_cost * max(-stock, 0.0) * (until - now)
-        now = until
-        if min(lands, asks) > 1:
-            return so_far
-        if lands < asks:
-            parts_left -= 1
-            piece = undivided * (least_of(parts_left, stream) if parts_left else 1.0)
-            undivided -= piece
-            stock += arriving * (c.min_share / c.instalments + (1 - c.min_share) * piece)  # (1.3)
-            lands = now + (1 - now) * least_of(parts_left, stream) if parts_left else NEVER
-        else:
-            report[UNMET] += max(size - max(stock, 0.0), 0.0)
+    for part in range(c.instalments + 1):
+        resume, stream[0] = stream[0], again
+        lands = lands + exponential(stream) / time_sum if part < c.instalments else 1.0
+        cut = exponential(stream)
+        again, stream[0] = stream[0], resume
+        while True:
+            until = min(asks, lands)
+            held += max(stock, 0.0) * (until - now)
+            owed += max(-stock, 0.0) * (until - now)
+            now = until
+            if asks > lands:
+                break
+            unmet += max(size - max(stock, 0.0), 0.0)
             stock, so_far = stock - size, so_far + size
+            note(report, now, 0, stock)
             asks, size = next_customer(c.demand, now, so_far, total, stream)
-        note(report, now, 0, stock)
+        if part < c.instalments:
+            stock += arriving * (c.min_share / c.instalments + (1 - c.min_share) * cut / cut_sum)  # (1.3)
+            note(report, now, 0, stock)
+    report[UNMET], report[HOLDING], report[BACKLOG] = unmet, c.holding_cost * held, c.backlog_cost * owed
+    return so_far
 
 
 @kernel
@@ -179,16 +189,15 @@ class Staggered(PipelineSystem, DemandSystem):
     @cached_property
     def model(self) -> Model:
         """A period's cost depends on the position before the order and on the order, not on their sum alone."""
-        self.check_model_size(np.count_nonzero(self.demand.pmf))
+        self.check_model_size(self.demand.support)
         size, nothing = len(self.levels), np.zeros(1, np.int64)
         opening = [float(self._reports(nothing, nothing, t)[0, COSTS:].sum()) for t in range(self.lead_time)]
         model = self.position_model(falling(size, self.demand.pmf), np.zeros(size), np.zeros(size), opening)
         expected = self._period(self.lead_time)
 
         def cost(piece: int, stocks: Ints) -> Floats:
-            return self.holding_cost * expected.held(piece, stocks) + self.backlog_cost * expected.owed(
-                piece, stocks
-            )
+            held, owed = expected.held(piece, stocks), expected.owed(piece, stocks)
+            return self.holding_cost * held + self.backlog_cost * owed
 
         firsts = offsets(model.counts)
         costs = np.empty(firsts[-1])
@@ -205,13 +214,10 @@ class Staggered(PipelineSystem, DemandSystem):
         return {"base_stock": self._best_base_stock}
 
     def _best_base_stock(self) -> Policy:
-        """The cost is convex in the level (2.11)."""
-        _, _, lowest, highest = self.bounds
-
-        def policy(above: int) -> Policy:
-            return position_policy(self, BaseStock(lowest + above))
-
-        start = min(max(self._covering_level(self.lead_time + 1), lowest), highest) - lowest
-        return policy(
-            *descend(lambda above: policy_occupancy(self, policy(above)).cost, [start], [highest - lowest])
+        """Each order then repeats the last demand, and is placed from that far below the level."""
+        levels = np.arange(self.bounds.min_level, self.bounds.capacity + 1)
+        costs = sum(
+            chance * self.model.costs(levels - demand - self.lowest_position, np.full_like(levels, demand))
+            for demand, chance in enumerate(self.demand.pmf)
         )
+        return position_policy(self, BaseStock(int(levels[np.argmin(costs)])))

@@ -23,14 +23,17 @@ from invgym.systems.loops import COSTS, DEMAND, UNMET
 if TYPE_CHECKING:
     from invgym.systems.plain import PlainSystem
 
+MAX_GRID = 1_000_000
 MAX_BRANCHES = 3_000_000  # about ten seconds of a simple transition
 
 
 class Constants(NamedTuple):
+    grid: Ints  # each state's row, where the fields' ranges span few enough cells; else empty
+    corner: Ints
+    sides: Ints
     slots: Ints
     states: Ints
-    lows: Ints
-    first_pair: Ints
+    choices: Ints  # for each row: the least and greatest action, and the pair that action 0 would be
     first_branch: Ints
     cumulative: Floats
     targets: Ints
@@ -38,15 +41,24 @@ class Constants(NamedTuple):
 
 
 @kernel
+def row_of(c: Constants, state: Ints) -> Any:
+    if len(c.grid) == 0:
+        return np.uint64(c.slots[slot_of(c.slots, c.states, state)])
+    cell = 0
+    for field in range(len(state)):
+        cell = cell * c.sides[field] + state[field] - c.corner[field]
+    return np.uint64(c.grid[np.uint64(cell)])
+
+
+@kernel
 def feasible(c: Constants, state: Ints) -> tuple[int, int]:
-    row = np.uint64(c.slots[slot_of(c.slots, c.states, state)])
-    return c.lows[row], c.lows[row] + c.first_pair[row + np.uint64(1)] - c.first_pair[row] - 1
+    row = row_of(c, state)
+    return c.choices[row, 0], c.choices[row, 1]
 
 
 @kernel
 def period(c: Constants, state: Ints, action: int, outcome: int, stream: Stream, report: Floats) -> bool:
-    row = np.uint64(c.slots[slot_of(c.slots, c.states, state)])
-    pair = np.uint64(c.first_pair[row] + action - c.lows[row])
+    pair = np.uint64(c.choices[row_of(c, state), 2] + action)
     first, last = c.first_branch[pair], c.first_branch[pair + np.uint64(1)] - 1
     branch = np.uint64(first_above(c.cumulative, first, last, uniform(stream)))
     for field in range(len(state)):
@@ -68,7 +80,7 @@ class Reader:
             raise InputError(f"{self.name}.actions() must give range(n), not {actions!r}")
         self.bounds = {name: (values[0], values[-1]) for name, values in declared.items()}
         self.action_count = len(actions)
-        self.State = namedtuple("State", declared, rename=True)  # type: ignore[misc]
+        self.State = _state_type(declared)
         self.kinds: dict[str, int] = {}
         self.kinds_are_final = False
         self._laws: dict[Law, tuple[list[Any], list[float]]] = {}
@@ -107,8 +119,8 @@ class Reader:
 
     def law(self, state: Any, action: int) -> tuple[list[Any], list[float]]:
         """The outcomes that can occur, and their probabilities."""
-        written = self.system.outcomes(state, action)
         try:
+            written = self.system.outcomes(state, action)
             if isinstance(written, Mapping) and "law" not in written:
                 chances = as_probabilities("the outcomes' probabilities", list(written.values()))
                 return _possible(written, chances)
@@ -118,6 +130,8 @@ class Reader:
             return self._laws[law]
         except InputError as error:
             raise self.fault(state, action, None, error) from None
+        except Exception as error:
+            raise self.fault(state, action, None, f"{type(error).__name__}: {error}") from error
 
     def play(self, state: Any, action: int, outcome: Any) -> tuple[Any, list[float]]:
         """The next state as the transition gave it, and the report."""
@@ -195,8 +209,27 @@ class Table:
         ]
         self.index = StateIndex(np.array(states))
         self.chances = np.array(chances)
-        arrays = map(np.array, (lows, first_pair, first_branch, cumulative, targets))
-        self.constants = Constants(self.index.slots, self.index.states, *arrays, np.vstack(rows))  # type: ignore
+        least, pairs = np.array(lows), np.array(first_pair)
+        self.constants = Constants(
+            *_grid(reader, self.index.states),
+            self.index.slots,
+            self.index.states,
+            np.column_stack([least, least + np.diff(pairs) - 1, pairs[:-1] - least]),
+            np.array(first_branch),
+            np.array(cumulative),
+            np.array(targets),
+            np.vstack(rows),
+        )
+
+
+def _grid(reader: Reader, states: Ints) -> tuple[Ints, Ints, Ints]:
+    corner, far_corner = np.array(list(reader.bounds.values())).T.copy()
+    sides = far_corner - corner + 1
+    cells = math.prod(sides.tolist())
+    grid = np.zeros(cells if cells <= MAX_GRID else 0, np.int64)
+    if len(grid):
+        grid[np.ravel_multi_index(tuple((states - corner).T), sides)] = np.arange(len(states))
+    return grid, corner, sides
 
 
 def _check_growth(name: str, branches: int, done: int, found: int) -> None:
@@ -207,6 +240,10 @@ def _check_growth(name: str, branches: int, done: int, found: int) -> None:
             f"the exact model of {name} needs about {expected:,} transitions or more, and the limit is "
             f"{MAX_BRANCHES:,}; reduce the number of states, actions or outcomes"
         )
+
+
+def _state_type(names: Iterable[str]) -> Any:
+    return namedtuple("State", names, rename=True)
 
 
 def _is_run(values: Any) -> bool:

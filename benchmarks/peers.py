@@ -1,0 +1,66 @@
+"""The peers' side of each comparison. It runs in their own environment, without invgym."""
+
+import numpy as np
+from scipy import sparse
+from timing import least_seconds, serve, single_rate, vector_rate
+
+DISCOUNT = 0.999
+
+
+def vector():
+    generator = np.random.default_rng(0)
+    return vector_rate("CartPole-v1", lambda observations: generator.integers(2, size=len(observations)))
+
+
+def single():
+    return single_rate("stokasta:stokasta/DynamicInventory-v0")
+
+
+def s_S():
+    from stockpyl.ss import s_s_discrete_exact
+
+    def work():
+        return float(s_s_discrete_exact(1, 9, 64, True, 50)[2])
+
+    return {"seconds": least_seconds(work, repeats=3), "cost": work()}
+
+
+def levels():
+    from quantecon.markov import DiscreteDP
+    from scipy.stats import poisson
+
+    def work():
+        stocks = np.arange(1000) - 158
+        demands = np.arange(int(poisson.isf(1e-12, 20)) + 1)
+        pmf = poisson.pmf(demands, 20) / poisson.cdf(demands[-1], 20)
+        closing = stocks[:, None] - demands
+        costs = np.maximum(closing, -9 * closing) @ pmf
+        rows, columns = np.arange(1000).repeat(len(pmf)), np.maximum(closing - stocks[0], 0).ravel()
+        falling = sparse.csr_matrix((np.tile(pmf, 1000), (rows, columns)))
+        states, targets = np.triu_indices(1000)
+        rewards = -costs[targets] - 64 * (targets > states)
+        problem = DiscreteDP(rewards, falling[targets], DISCOUNT, states, targets - states)
+        return float(-problem.solve("policy_iteration").v[158] * (1 - DISCOUNT))
+
+    return {"seconds": least_seconds(work, repeats=3), "cost": work()}
+
+
+def zipkin(folder):
+    """Modified policy iteration at its best of three settings, and at its default, far looser, tolerance.
+
+    Value iteration needs thousands of sweeps at this discount, and policy iteration a sparse factorisation.
+    """
+    from quantecon.markov import DiscreteDP
+
+    pairs, transitions = dict(np.load(f"{folder}/pairs.npz")), sparse.load_npz(f"{folder}/Q.npz")
+
+    def work(sweeps):
+        problem = DiscreteDP(Q=transitions, beta=DISCOUNT, **pairs)
+        return float(-problem.solve("modified_policy_iteration", k=sweeps).v[0] * (1 - DISCOUNT))
+
+    seconds = min(least_seconds(lambda sweeps=sweeps: work(sweeps), repeats=3) for sweeps in (5, 10, 20))
+    return {"seconds": seconds, "cost": work(20)}
+
+
+if __name__ == "__main__":
+    serve(globals())

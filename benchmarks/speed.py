@@ -1,0 +1,91 @@
+"""Measure invgym beside each peer in one run, and print the ratios as a Markdown table.
+
+    python benchmarks/speed.py [vector] [single] [solvers] [ppo]
+
+The peers are installed into benchmarks/.venv on first use. Run it on an idle machine.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import venv
+from functools import partial
+
+from timing import HERE, measure
+
+PEERS = HERE / ".venv"
+VECTOR_TARGETS = {
+    "LostSales-v0": 2,
+    "ModulatedDemand-v0": 2,
+    "ReorderPoint-v0": 2,
+    "Regeneration-v0": 2,
+    "Buildup-v0": 2,
+    "LimitedDeficit-v0": 0.8,
+    "Backlog-v0": 0.8,
+    "Staggered-v0": 0.25,
+}
+DEFAULT_PPO_SECONDS = 60
+
+ours = partial(measure, sys.executable, "ours.py")
+peer = partial(measure, PEERS / "bin" / "python", "peers.py")
+
+
+def install_peers():
+    if not (PEERS / "installed").exists():
+        venv.create(PEERS, with_pip=True)
+        for arguments in (["-r", HERE / "peers.txt"], ["--no-deps", "stockpyl"]):
+            subprocess.run([PEERS / "bin" / "pip", "install", "--quiet", *arguments], check=True)
+        (PEERS / "installed").touch()
+
+
+def row(work, our_figure, peer_name, peer_figure, ratio, target):
+    print(f"| {work} | {our_figure} | {peer_name} | {peer_figure} | {ratio} | {target}× |", flush=True)
+
+
+def vector():
+    theirs = peer("vector")["value"]
+    for name, target in VECTOR_TARGETS.items():
+        rate = ours("vector", name)["value"]
+        figures = f"{rate / 1e6:.1f}M steps/s", "vector CartPole", f"{theirs / 1e6:.1f}M steps/s"
+        row(f"`make_vec`, {name}", *figures, f"{rate / theirs:.2f}×", target)
+
+
+def single():
+    theirs = peer("single")["value"]
+    for name in ("LostSales-v0", "Backlog-v0"):
+        rate = ours("single", name)["value"]
+        figures = f"{rate / 1e3:.0f}k steps/s", "stokasta", f"{theirs / 1e3:.0f}k steps/s"
+        row(f"`gym.make`, {name}", *figures, f"{rate / theirs:.2f}×", 1)
+
+
+def solvers():
+    def describe(result):
+        return f"{result['value']['seconds'] * 1e3:.1f} ms, {result['megabytes']:.0f} MB, cost {result['value']['cost']:.3f}"
+
+    with tempfile.TemporaryDirectory() as folder:
+        ours("export_zipkin", folder)
+        for work, case, name, target, arguments in (
+            ("(s,S), Poisson mean 50", "s_S", "stockpyl", 100, ()),
+            ("1,000 stock levels", "levels", "QuantEcon", 10, ()),
+            ("Zipkin, Poisson, cost 39, lead time 4", "zipkin", "QuantEcon", 5, (folder,)),
+        ):
+            mine, theirs = ours(case), peer(case, *arguments)
+            ratio = theirs["value"]["seconds"] / mine["value"]["seconds"]
+            row(work, describe(mine), name, describe(theirs), f"{ratio:.1f}×", target)
+
+
+def ppo():
+    mine = statistics.median(ours("tuned_ppo", seed)["value"]["seconds"] for seed in range(3))
+    runs = [ours("default_ppo", seed, DEFAULT_PPO_SECONDS)["value"] for seed in range(3)]
+    theirs = sorted(runs, key=lambda run: run["seconds"])[1]
+    over = "" if theirs["reached"] else "over "
+    figures = f"{mine:.1f} s", "default PPO", f"{over}{theirs['seconds']:.0f} s"
+    row("PPO to a 1% gap, LimitedDeficit-v0", *figures, f"{over}{theirs['seconds'] / mine:.0f}×", 10)
+
+
+if __name__ == "__main__":
+    install_peers()
+    print("| Work | invgym | Peer | Its figure | Ratio | Target |\n|---|---|---|---|---|---|")
+    for part in sys.argv[1:] or ("vector", "single", "solvers", "ppo"):
+        {"vector": vector, "single": single, "solvers": solvers, "ppo": ppo}[part]()
