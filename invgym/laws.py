@@ -204,7 +204,8 @@ def as_law(written: Any) -> Law:
         written = _scipy_spec(written)
     if not isinstance(written, Mapping):
         raise InputError(
-            'a law is a Poisson mean, a frozen SciPy distribution, or a dict like {"law": "geometric", "mean": 5}'
+            "a law is a Poisson mean, a frozen SciPy distribution, or a dict like "
+            '{"law": "geometric", "mean": 5}'
         )
     name = written.get("law")
     if not isinstance(name, str) or name not in FIELDS:

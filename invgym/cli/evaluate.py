@@ -80,7 +80,6 @@ def evaluate(
 
 
 def _policy(env: Any, text: str) -> Any:
-    from invgym.learning.saving import load
     from invgym.scoring.solving import heuristic, solve
 
     names = {name.lower(): name for name in env.unwrapped.system.heuristics()}
@@ -89,9 +88,10 @@ def _policy(env: Any, text: str) -> Any:
     if text.lower() == "optimal":
         return solve(env).policy
     if text.lower().endswith(".zip") or Path(text).is_file():
+        from invgym.learning.saving import load  # slow to import, and only agents need it
+
         return load(text, env)
     if ":" in text:
         return import_object(text)
-    raise InputError(
-        f"the policy {text!r} is not a saved agent, module:function, or one of {', '.join(['optimal', *names.values()])}"
-    )
+    known = ", ".join(["optimal", *names.values()])
+    raise InputError(f"the policy {text!r} is not a saved agent, module:function, or one of {known}")

@@ -71,7 +71,7 @@ def _decisions(best: Solution, fields: tuple[str, ...]) -> Table:
     from invgym.systems.occupancy import model_occupancy
 
     if len(fields) == 1:
-        pairs = zip(best.states[:, 0].tolist(), best.actions.tolist(), strict=True)
+        pairs = sorted(zip(best.states[:, 0].tolist(), best.actions.tolist(), strict=True))
         stretches = [
             (action, [stock for stock, _ in run]) for action, run in groupby(pairs, lambda pair: pair[1])
         ]

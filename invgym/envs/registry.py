@@ -63,7 +63,7 @@ def register_built_in() -> None:
 
 
 def register(system: type[System], version: int = 0) -> str:
-    """Register a `PlainSystem` subclass with Gymnasium, and return its id: ``invgym/<class name>-v<version>``."""
+    """Register a `PlainSystem` subclass with Gymnasium. Returns its id, ``invgym/<class name>-v<version>``."""
     from invgym.systems.base import System
 
     if not (isinstance(system, type) and issubclass(system, System)):
@@ -77,7 +77,7 @@ def register(system: type[System], version: int = 0) -> str:
 
 
 def find(text: str) -> str | None:
-    """The registered name that `text` spells, in any letter case and with or without namespace and version."""
+    """The registered name that `text` spells, in any letter case, with or without namespace and version."""
     wanted = re.sub(rf"^({NAMESPACE}:)?{NAMESPACE}/|[_ ]|-(?!v\d+$)", "", text.strip().lower())
     names = [name for name in (*BUILT_IN, *_own_systems) if wanted in _spellings(name)]
     return max(names, key=lambda name: int(name.rpartition("-v")[2]), default=None)

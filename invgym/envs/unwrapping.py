@@ -1,5 +1,6 @@
 """Finding the system under an environment's wrappers. A wrapper is honoured or refused, never ignored."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ from invgym.errors import InputError
 from invgym.solvers.model import Ints
 from invgym.systems.base import System
 
-# These change nothing that a policy sees or does. Costs come from the system, so reward wrappers don't either.
+# These change nothing that a policy sees or does. Costs come from the system, so rewards don't matter.
 ONLOOKERS = {
     "gymnasium": {
         "Autoreset",
@@ -68,13 +69,19 @@ class Unwrapped:
     def masks(self, states: Ints) -> np.ndarray:
         if self.masker is None:
             return self.batch.masks(states)
-        live, masks = self.batch.states.copy(), []
+        return np.array(self.in_each(states, lambda _: np.array(self.masker.action_masks(), bool)))
+
+    def in_each(self, states: Ints, ask: Callable[[int], Any]) -> list[Any]:
+        """``ask(i)`` with the environment put in ``states[i]``, for callers that read its `action_masks`."""
+        live, answers = self.batch.states[0], []
+        before = live.copy()
         try:
-            for self.batch.states[0] in states:
-                masks.append(np.array(self.masker.action_masks(), bool))
+            for i in range(len(states)):
+                live[:] = states[i]
+                answers.append(ask(i))
         finally:
-            self.batch.states[:] = live
-        return np.array(masks)
+            live[:] = before
+        return answers
 
 
 def unwrap(env: Any) -> Unwrapped:
@@ -95,8 +102,8 @@ def plain_system(env: Any, job: str) -> tuple[System, str]:
     found = unwrap(env)
     if changers := [*found.translators, *filter(None, [found.normaliser])]:
         raise InputError(
-            f"{job} cannot honour the wrapper {type(changers[0]).__name__}, which changes observations or actions; "
-            "pass the environment without it"
+            f"{job} cannot honour the wrapper {type(changers[0]).__name__}, which changes observations or "
+            "actions; pass the environment without it"
         )
     return found.system, found.env.action_form
 
@@ -107,8 +114,11 @@ def _peel(layer: Any, found: Unwrapped) -> Any:
     if package == "invgym" and hasattr(layer, "native"):
         return layer.native
     if name in ("SyncVectorEnv", "DummyVecEnv"):
-        systems = [unwrap(env).system for env in layer.envs]
-        if any(system != systems[0] for system in systems):
+        likeness = [
+            (each.system, each.env.action_form, list(map(type, each.translators)))
+            for each in map(unwrap, layer.envs)
+        ]
+        if any(each != likeness[0] for each in likeness):
             raise InputError(f"the environments in this {name} differ; pass one of them")
         return layer.envs[0]
     if name in ("AsyncVectorEnv", "SubprocVecEnv"):
@@ -128,8 +138,8 @@ def _peel(layer: Any, found: Unwrapped) -> Any:
         found.translators.append(layer)
     else:
         raise InputError(
-            f"the wrapper {name} has a step or reset of its own, so it may change the system in ways that the "
-            "exact model cannot follow; pass the environment without it"
+            f"the wrapper {name} has a step or reset of its own, so it may change the system in ways that "
+            "the exact model cannot follow; pass the environment without it"
         )
     return inner
 

@@ -28,7 +28,7 @@ class Asker:
         self.batched = hasattr(policy, "predict")
         if not (self.batched or callable(policy)):
             raise InputError(
-                f"a policy is a function of one observation, or an object with predict; this is {policy!r:.60}"
+                f"a policy is a function of one observation, or an object with predict, not {policy!r:.60}"
             )
         self._accepted = set(inspect.signature(policy.predict).parameters) if self.batched else set()
         self._normaliser = target.normaliser
@@ -55,17 +55,19 @@ class Asker:
     def actions(self, states: Ints, generator: np.random.Generator | None = None) -> Any:
         """The policy's actions as the unwrapped environment takes them."""
         if isinstance(self.policy, Policy) and not self.target.translators:
-            return self.target.batch.form.from_quantities(self.policy.quantities(states, generator), states)
+            quantities = self.policy.quantities(states, generator, self.target.system)
+            return self.target.batch.form.from_quantities(quantities, states)
         observations = self.target.observe(states)
         if self.batched and isinstance(observations, list):
             space = self.target.observation_space
-            observations = concatenate(space, observations, create_empty_array(space, len(states)))
+            stacked: Any = create_empty_array(space, len(states))
+            observations = concatenate(space, observations, stacked)
         if self._normaliser is not None:
             observations = self._normaliser.normalize_obs(
                 observations if isinstance(observations, dict) else np.asarray(observations)
             )
         if not self.batched:
-            return self.target.act([self.policy(observation) for observation in observations])
+            return self.target.act(self.target.in_each(states, lambda i: self.policy(observations[i])))
         options = {"deterministic": True, "state": self.memory}
         if "action_masks" in self._accepted:
             options["action_masks"] = self.target.masks(states)
@@ -93,15 +95,15 @@ class Asker:
 
     def confirm(self) -> None:
         """Ask until even a policy that strays once in a few hundred times would have shown it."""
-        for _ in range(REPEATED_QUESTIONS // sum(len(states) for states, _ in self._asked)):
-            if self.batched and len(self._asked) > 1:  # fewer, larger calls
-                states = np.concatenate([states for states, _ in self._asked])
-                self._asked = [(states, self._quantities(states))]
-            for states, quantities in self._asked:
-                self._ask_again(states, quantities)
+        states, quantities = map(np.concatenate, zip(*self._asked, strict=True))
+        if repeats := REPEATED_QUESTIONS // len(states):
+            states = np.tile(states, (repeats, 1))
+            self._ask_again(
+                states, self._quantities(states) if self.batched else np.tile(quantities, repeats)
+            )
 
     def _ask_again(self, states: Ints, quantities: Ints) -> None:
-        # A function is asked in another order, to show up a memory. A network keeps its batch, and so its rounding.
+        # Another order shows up a function's memory. A network keeps its batch, and so its rounding.
         order = slice(None, None, 1 if self.batched else -1)
         if not np.array_equal(self._quantities(states[order]), quantities[order]):
             raise UnsteadyError

@@ -61,7 +61,7 @@ def _explained(visits: Occupancy, field: int) -> float:
     return float((totals**2 / np.bincount(groups, visits.rates)).sum())
 
 
-def _quantiles(values: Ints, weights: Floats, tail: float) -> Ints:
+def _quantiles(values: Ints, weights: Floats, tail: float) -> Floats:
     return np.quantile(values, [tail, 1 - tail], weights=weights, method="inverted_cdf")
 
 
@@ -103,7 +103,7 @@ class Scale:
 
     @property
     def edges(self) -> Floats:
-        return self.low - 0.5 + self.width * np.arange(self.count + 1)
+        return self.low - 0.5 + self.width * np.arange(self.count + 1, dtype=np.float64)
 
     @property
     def centres(self) -> Floats:
@@ -115,7 +115,7 @@ class Scale:
     def totals(self, states: Ints, amounts: Floats) -> Floats:
         bins = (self.values(states) - self.low) // self.width
         inside = (bins >= 0) & (bins < self.count)
-        return np.bincount(bins[inside], amounts[inside], self.count)
+        return np.bincount(bins[inside], amounts[inside], self.count).astype(float)
 
 
 class Lines:

@@ -4,6 +4,8 @@ import math
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from invgym.envs.unwrapping import unwrap
 from invgym.errors import InputError, TooLargeError
 from invgym.laws import Floats
@@ -24,7 +26,7 @@ def evaluate(env: Any, policy: Any, *, method: str = "auto", steps: int = 200_00
 
     The score is exact unless the policy's chain is past the size limit, the policy answers differently when
     asked twice, or `method` is "simulate". Then about `steps` periods are simulated from `seed`. With
-    ``method="exact"`` those cases raise instead. An environment that replays a series is scored on that series.
+    ``method="exact"`` those cases raise instead. An environment that replays a series is scored on it.
     """
     if method not in METHODS:
         raise InputError(f"method={method!r}: it should be one of {', '.join(METHODS)}")
@@ -43,7 +45,7 @@ def evaluate(env: Any, policy: Any, *, method: str = "auto", steps: int = 200_00
         if method == "exact":
             raise InputError("a score on a replayed series is never exact")
         return _replayed(asker, optimal, seed)
-    optimal_cost = optimal and optimal.own.optimum.cost
+    optimal_cost = optimal.own.optimum.cost if optimal else None
     if method != "simulate":
         try:
             visits = _exact_occupancy(asker)
@@ -56,17 +58,19 @@ def evaluate(env: Any, policy: Any, *, method: str = "auto", steps: int = 200_00
                     "the policy answers differently when asked twice, so it must be simulated"
                 ) from None
         else:
-            cost = visits.cost
-            if optimal and abs(
-                cost - optimal.own.optimum.cost
-            ) <= optimal.own.optimum.error_bound + 1e-11 * abs(cost):
-                cost = (
-                    optimal.own.optimum.cost
-                )  # the two cannot be told apart, and a gap of −1e-13 would mislead
-            return _score(
-                system, Estimate(cost, 0.0, visits.report, visits if optimal else None), optimal_cost, True
-            )
+            return _score(system, _exact_estimate(visits, optimal), optimal_cost, True)
     return _score(system, simulate(asker, optimal, steps, seed), optimal_cost, False)
+
+
+def _exact_estimate(visits: Occupancy, optimal: Optimal | None) -> Estimate:
+    if optimal is None:
+        return Estimate(visits.cost, 0.0, visits.report, None)
+    optimum = optimal.own.optimum
+    # A cost that cannot be told from the optimum is given as the optimum: a gap of −1e-13 would mislead.
+    # The laws' cut tails blur it too, by a share of the costs at stake, which matters where it is 0.
+    blur = 1e-11 * (abs(visits.cost) + min(np.abs(optimal.own.model.period_costs).max(), 100))
+    tied = abs(visits.cost - optimum.cost) <= optimum.error_bound + blur
+    return Estimate(optimum.cost if tied else visits.cost, 0.0, visits.report, visits)
 
 
 def _exact_occupancy(asker: Asker) -> Occupancy:

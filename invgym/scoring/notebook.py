@@ -12,7 +12,10 @@ import numpy as np
 from invgym.envs.registry import name_of
 from invgym.envs.rendering.wording import action_phrase
 from invgym.errors import TooLargeError
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
 from invgym.systems.occupancy import model_occupancy
+from invgym.systems.pipeline import PipelineSystem
 
 if TYPE_CHECKING:
     from invgym.scoring.results import Score, Solution
@@ -70,34 +73,44 @@ def _decisions(solution: Solution) -> str:
         if len(stretches) <= SHOWN_STRETCHES:
             return _table("The policy", (*names, "decision"), stretches)
     visits = model_occupancy(system, solution.actions)
+    title, rates = "The most visited states", visits.rates
+    if system.episodic:  # the single moves that lead to an allotment say less than the allotment does
+        title, rates = "The most usual allotments", np.where(visits.actions == 0, rates, 0)
+    shown = np.sort(np.argsort(-rates, kind="stable")[: min(SHOWN_STATES, np.count_nonzero(rates))])
+    names, states = _state_columns(system, visits.states[shown])
     rows = (
-        (*visits.states[row], action_phrase(system, visits.actions[row]), f"{visits.rates[row]:.4f}")
-        for row in np.sort(np.argsort(-visits.rates, kind="stable")[:SHOWN_STATES])
+        (*state, action_phrase(system, action), f"{rate:.4f}")
+        for state, action, rate in zip(states, visits.actions[shown], rates[shown], strict=True)
     )
-    return _table("The most visited states", (*names, "decision", "visit rate"), rows)
+    return _table(title, (*names, "decision", "visit rate"), rows)
 
 
 def _mistakes(score: Score) -> str:
     try:
-        mistakes = score.mistakes
+        count, worst = len(score.mistakes), score.mistakes[:SHOWN_MISTAKES]
     except TooLargeError:
         return ""
-    if not mistakes:
+    if not worst:
         return ""
+    names, states = _state_columns(score._system, np.array([list(each.state.values()) for each in worst]))
     rows = (
         (
-            *mistake.state.values(),
+            *state,
             *(action_phrase(score._system, action) for action in (mistake.action, mistake.best_action)),
             *(f"{number:.4g}" for number in (mistake.visit_rate, mistake.regret, mistake.loss)),
         )
-        for mistake in mistakes[:SHOWN_MISTAKES]
+        for state, mistake in zip(states, worst, strict=True)
     )
-    title = (
-        "Its mistakes"
-        if len(mistakes) <= SHOWN_MISTAKES
-        else f"The costliest of its {len(mistakes):,} mistakes"
-    )
-    return _table(title, (*mistakes[0].state, "decision", "best", "visit rate", "regret", "loss"), rows)
+    title = "Its mistakes" if count == len(worst) else f"The costliest of its {count:,} mistakes"
+    return _table(title, (*names, "decision", "best", "visit rate", "regret", "loss"), rows)
+
+
+def _state_columns(system: System, states: Ints) -> tuple[list[str], Ints]:
+    """Where the exact model keeps the position alone, its states have that as the stock, and no orders."""
+    names, orders = [field.name for field in system.fields], slice(1, system.position_fields)
+    if isinstance(system, PipelineSystem) and system.slots and not states[:, orders].any():
+        return ["position", *names[orders.stop :]], np.delete(states, orders, axis=1)
+    return names, states
 
 
 def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -112,8 +125,9 @@ def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]])
         return f"<tr>{''.join(tagged)}</tr>"
 
     caption = f'<caption style="caption-side: top; text-align: left"><b>{escape(title)}</b></caption>'
+    body = "".join(line(row, "td") for row in rows)
     head = f"<thead>{line(headers, 'th')}</thead>" if headers else ""
-    return f"<table>{caption}{head}<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
+    return f'<table style="white-space: nowrap">{caption}{head}<tbody>{body}</tbody></table>'
 
 
 def _side_by_side(*tables: str) -> str:

@@ -1,11 +1,12 @@
 """An instance's optimal actions and the regret of any other, in any state of the environment."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from invgym.errors import InputError
 from invgym.laws import Floats
 from invgym.solvers import average, total
 from invgym.solvers.average import Optimum
@@ -50,8 +51,29 @@ class Optimal:
             self._roots = index.states
         return self._widest
 
+    @cached_property
+    def _position_range(self) -> tuple[int, int]:
+        positions = self.system.positions(self.system.model_states)
+        return int(positions.min()), int(positions.max())
+
     def actions(self, states: Ints, period: int = 0) -> Ints:
+        """Another instance can pass the model's positions. Above them nothing is ordered, and below them the
+        order reaches the level that it does from the lowest.
+        """
+        lowest, highest = self._position_range
+        positions = self.system.positions(states)
+        inside, actions = positions <= highest, np.maximum(lowest - positions, 0)
+        raised = states[inside]
+        raised[:, 0] += actions[inside]
+        actions[inside] += self._planned(raised, period)
+        return actions
+
+    def _planned(self, states: Ints, period: int) -> Ints:
         indexes = self.own.locate(states)
+        if (unknown := indexes >= self.own.model.size).any():
+            raise InputError(
+                f"this policy's instance has no state like {self.system.named(states[unknown][0])}"
+            )
         actions = self.own.plan[period][indexes]
         if (outside := indexes < 0).any():
             low, high = self.system.worthwhile(states[outside])
@@ -79,6 +101,18 @@ class Optimal:
             )
         regrets = taken - model.action_values(indexes, optimum.actions[indexes], optimum.values)
         return np.where(regrets > 2 * optimum.error_bound, regrets, 0.0)
+
+    def forgives(self) -> bool:
+        """Whether the optimal cost is the same from every state solved so far. If not, one decision can raise
+        the cost for ever, and regrets do not add up to a gap.
+        """
+        model, _, optimum, _ = self._widest
+        if model.episodic:
+            return True
+        gains = model.best(optimum.values)[0] - optimum.values
+        return bool(
+            np.abs(gains - self.own.optimum.cost).max() <= 1e-6 * abs(optimum.cost) + 4 * optimum.error_bound
+        )
 
 
 def optimal_for(system: System) -> Optimal:

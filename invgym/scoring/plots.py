@@ -47,7 +47,8 @@ def draw_beside_optimum(figure: FigureBase, system: System, policy: Policy, labe
     """Draw `policy` on the left and the optimal policy on the right, on the same scales."""
     policy.check_fits(system)
     visits, best = policy_visits(system, policy), optimal_visits(system)
-    _draw_pair(*figure.subplots(1, 2), chart_for(system, [visits, best]), system, visits, label)
+    left, right = figure.subplots(1, 2)
+    _draw_pair(left, right, chart_for(system, [visits, best]), system, visits, label)
 
 
 def plot_solution(solution: Solution, figure: Figure | None) -> Figure:
@@ -64,7 +65,7 @@ def plot_score(score: Score, figure: Figure | None, label: str) -> Figure:
     figure = figure or Plot((6.4, 4) if visits is None else (10, 7), layout="constrained")
     headline = f"{name_of(system)}: cost {score.cost:.6g}" + ("" if score.exact else f" ± {score.stderr:.2g}")
     if score.gap is not None:
-        headline += f", {score.gap:.2%} above the optimal {score.optimal_cost:.6g}"
+        headline += f", optimal cost {score.optimal_cost:.6g}, gap {score.gap:.2%}"
     figure.suptitle(headline, fontsize=11)
     if visits is None:  # a replayed series, or a model past the size limit
         _draw_costs(figure.subplots(), system, score.costs, label, None)

@@ -36,7 +36,7 @@ class Steps(NamedTuple):
 
 
 def _play(asker: Asker, paths: Ints, length: float, seed: int) -> Steps:
-    """Run `paths` side by side for `length` steps, or until every episode has ended. Rows are in order of time."""
+    """Run `paths` side by side for `length` steps, or until all have ended. Rows are in order of time."""
     batch = asker.target.batch.resized(len(paths))
     batch.seed(
         slice(None), np.random.SeedSequence([seed, int(paths[0])]).generate_state(len(paths), np.uint64)
@@ -45,7 +45,8 @@ def _play(asker: Asker, paths: Ints, length: float, seed: int) -> Steps:
     generator, asker.memory = np.random.default_rng([seed, int(paths[0])]), None
     actions, outputs = np.zeros(len(paths), np.int64), batch.outputs(masks=False)
     arguments = (*batch.arguments(actions, outputs), 0, len(paths), True)
-    step, played, running = bind(batch.system.loops.step, arguments), [], np.ones(len(paths), bool)
+    step, running = bind(batch.system.loops.step, arguments), np.ones(len(paths), bool)
+    played: list[tuple[np.ndarray, ...]] = []
     while len(played) < length:
         states = batch.states.copy()
         chosen = asker.actions(states, generator)
@@ -88,39 +89,42 @@ def _sample(asker: Asker, steps: int, seed: int) -> tuple[Steps, int, int]:
     )
     firsts = np.random.default_rng(seed).integers(warm_up, 2 * warm_up + 1, count)[played.paths]
     counted = (times >= firsts) & (times < firsts + length)
-    return Steps(*(column[counted] for column in played)), count, length
+    return Steps._make(column[counted] for column in played), count, length
+
+
+def _regrets(optimal: Optimal, played: Steps, units: int, report: Floats) -> tuple[Floats, Occupancy] | None:
+    """Each step's regret and the rate of each decision, if regrets can stand in for costs."""
+    rows = np.column_stack([played.states, played.actions])
+    distinct = StateIndex(rows)
+    which = distinct.find(rows)
+    states, actions = distinct.states[:, :-1], distinct.states[:, -1].copy()
+    try:
+        regrets = optimal.regrets(states, actions)[which]
+    except TooLargeError:  # the policy strays too far from the exact model
+        return None
+    return (
+        (regrets, Occupancy(states, actions, np.bincount(which) / units, report))
+        if optimal.forgives()
+        else None
+    )
 
 
 def simulate(asker: Asker, optimal: Optimal | None, steps: int, seed: int) -> Estimate:
-    (paths, states, actions, reports), count, length = _sample(asker, steps, seed)
-    report = reports.sum(axis=0) / (count * length)
-    base, amounts, visits = 0.0, reports[:, COSTS:].sum(axis=1), None
-    if optimal:
-        decisions = StateIndex(np.column_stack([states, actions]))
-        which = decisions.find(np.column_stack([states, actions]))
-        made = Occupancy(
-            decisions.states[:, :-1],
-            decisions.states[:, -1].copy(),
-            np.bincount(which) / (count * length),
-            report,
-        )
-        try:
-            base, amounts, visits = (
-                optimal.own.optimum.cost,
-                optimal.regrets(made.states, made.actions)[which],
-                made,
-            )
-        except TooLargeError:
-            pass  # the policy strays too far from the exact model, so its plain costs must do
-    by_path = base + np.bincount(paths, amounts, count) / length
-    cost, sampled = float(by_path.mean()), report[COSTS:].sum()
+    played, count, length = _sample(asker, steps, seed)
+    report = played.reports.sum(axis=0) / (count * length)
+    base, base_error, amounts, visits = 0.0, 0.0, played.reports[:, COSTS:].sum(axis=1), None
+    if optimal and (measured := _regrets(optimal, played, count * length, report)):
+        base, base_error = optimal.own.optimum.cost, optimal.own.optimum.error_bound
+        amounts, visits = measured
+    by_path = np.bincount(played.paths, amounts, count) / length
+    cost, sampled = base + float(by_path.mean()), report[COSTS:].sum()
     if sampled and abs(cost / sampled - 1) < 0.5:
         report[COSTS:] *= cost / sampled  # the shares are the sample's, and the total the better estimate
-    return Estimate(cost, float(by_path.std(ddof=1) / math.sqrt(count)), report, visits)
+    return Estimate(cost, max(float(by_path.std(ddof=1)) / math.sqrt(count), base_error), report, visits)
 
 
 def replay(asker: Asker, seed: int) -> Estimate:
-    """The mean cost over a recorded series. Its standard error comes from the means of up to ten stretches."""
+    """The mean cost over a recorded series. Its standard error is from the means of up to ten stretches."""
     reports = _play(asker, np.zeros(1, np.int64), len(asker.target.system.series), seed).reports
     costs = reports[:, COSTS:].sum(axis=1)
     means = [stretch.mean() for stretch in np.array_split(costs, min(len(costs), 10))]

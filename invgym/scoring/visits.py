@@ -8,6 +8,7 @@ import numpy as np
 from invgym.envs.batch import Batch
 from invgym.errors import TooLargeError
 from invgym.scoring.optimal import optimal_for
+from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.loops import TERMINATED, bind
 from invgym.systems.occupancy import Occupancy, model_occupancy, policy_occupancy
@@ -42,7 +43,8 @@ def _simulated(system: System, policy: Policy) -> Occupancy:
     )
     arguments = (*batch.arguments(actions, outputs), 0, PATHS, True)
     step, running = bind(system.loops.step, arguments), np.ones(PATHS, bool)
-    decisions, report = [], np.zeros(batch.report_width)
+    decisions: list[Ints] = []
+    report = np.zeros(batch.report_width)
     warm_up = 0 if system.episodic else int(min(10 * system.reach, PERIODS))
     while running.any() if system.episodic else len(decisions) < warm_up + PERIODS:
         actions[:] = policy.quantities(batch.states, generator)

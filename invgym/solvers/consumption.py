@@ -20,13 +20,13 @@ def splits(budget: int, goods: int) -> Ints:
 def consumption_law(transition: Floats, sizes: list[Floats], mean_requests: float, budget: int) -> Floats:
     """P(the amounts taken, the chain's last state | its first), as an array [first, amounts, last].
 
-    The amounts, each from 0 to `budget`, are the digits of the middle index. The number of requests is Poisson.
+    The amounts, each from 0 to `budget`, are the digits of the middle index. Requests are Poisson.
     """
     goods, amounts = len(sizes), np.arange(budget + 1)
     gaps = amounts[None, :] - amounts[:, None]
     draws = [np.where(gaps >= 0, np.pad(pmf, (0, budget + 1))[np.abs(gaps)], 0) for pmf in sizes]
     so_far = np.zeros((goods, *[budget + 1] * goods, goods))
-    so_far[(slice(None), *[0] * goods)] = np.eye(goods)
+    so_far.reshape(goods, -1, goods)[:, 0] = np.eye(goods)
     law = np.zeros_like(so_far)
     for chance in poisson_pmf(mean_requests):
         law += chance * so_far
@@ -39,8 +39,8 @@ def consumption_law(transition: Floats, sizes: list[Floats], mean_requests: floa
 
 @compiled
 def surviving(states: Ints, actions: Ints, law: Floats, budget: int) -> tuple[Ints, Ints, Floats, Floats]:
-    """Where each state (bins, reserve, chain state, reviews left) goes if no bin runs out, as rows of branches,
-    and the probability that none does. The last review has no branches, since the episode ends.
+    """Where each state (bins, reserve, chain state, reviews left) goes if no bin runs out, as rows of
+    branches, and the probability that none does. The last review has no branches, since the episode ends.
     """
     goods = states.shape[1] - 3
     room = 0

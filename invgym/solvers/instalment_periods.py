@@ -1,7 +1,7 @@
 """Expected stock, backlog and unmet demand over one period in which a given order lands in instalments.
 
 At a uniformly random moment, the number k of instalments that have landed is uniform on 0..n. Given k, the
-demand so far and the share of the order delivered are independent, and the share is kλ/n + (1 − λ) Beta(k, n − k).
+demand so far is independent of the share of the order delivered, which is kλ/n + (1 − λ) Beta(k, n − k).
 Each quantity is piecewise linear in the stock, with knots at whole numbers, so its mean needs only the
 delivery's weight on each knot. The result is exact but for a Gauss-Legendre rule on an entire function.
 """

@@ -7,15 +7,29 @@ array, and s = −1 means ordering only below its first entry.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from invgym.compiled import compiled
 from invgym.laws import Floats
+from invgym.solvers.chains import visit_rates
+from invgym.solvers.model import Ints
+
+WIDEST_SEARCH = 20_000
+LEAK = 1e-10  # gives a finite length to a cycle in which demand dies out for good
 
 
 class Best(NamedTuple):
     s: int
     S: int
     cost: float
+
+
+class Wait(NamedTuple):
+    """The periods from an order to the next chance of one: their cost for each S, and their demand."""
+
+    periods: int
+    costs: Floats
+    demand: Floats
 
 
 @compiled
@@ -57,6 +71,20 @@ def zheng_federgruen(costs: Floats, pmf: Floats, order_cost: float) -> Best:
     return Best(s, S, float(least))
 
 
+def worth_opening_at(costs: Floats, pmf: Floats, order_cost: float) -> Ints:
+    """The levels that cost no more than the best rule's average; where those are very many, some more too."""
+
+    def up_to(ceiling: float) -> Ints:
+        return np.flatnonzero(costs <= ceiling * (1 + 1e-9) + 1e-12)
+
+    # A rule that spans the w cheapest levels orders once in w / mean periods at most, by Wald's identity.
+    mean, widths = pmf @ np.arange(len(pmf)), np.arange(1, len(costs) + 1)
+    levels = up_to((np.sort(costs) + order_cost * np.minimum(mean / widths, 1)).min())
+    if levels[-1] - levels[0] > WIDEST_SEARCH:
+        return levels
+    return up_to(zheng_federgruen(costs[levels[0] : levels[-1] + 1], pmf, order_cost).cost)
+
+
 @compiled
 def relative_values(costs: Floats, pmf: Floats, order_cost: float, s: int, average: float) -> Floats:
     """The relative value of each level before ordering, under an (s,S) rule of long-run cost `average`."""
@@ -70,29 +98,71 @@ def relative_values(costs: Floats, pmf: Floats, order_cost: float, s: int, avera
     return over_ordering + order_cost
 
 
-def best_rule(costs: Floats, pmf: Floats, order_costs: Floats, *, lowest_S: int = 0, depth: int) -> Best:
+def best_rule(
+    costs: Floats,
+    pmf: Floats,
+    order_costs: Floats,
+    *,
+    lowest_S: int = 0,
+    depth: int,
+    wait: Wait | None = None,
+) -> Best:
     """The best of all (s,S) rules, by the renewal formula, for any ordering cost and any shape of `costs`.
 
     Demand takes the position at most `depth` below level 0; `order_costs` covers every order that can follow.
     """
-    size = len(costs)
-    counts = renewal_counts(pmf, size)
+    size, moving = len(costs), pmf[1:].sum()
     largest_orders = np.arange(size) + depth
-    order_costs = np.pad(order_costs, (0, size + len(pmf)), mode="edge")
-    cycle_costs, cycle_length = np.zeros(size), 0.0
-    cycle_demand = np.zeros(size + max(len(pmf), depth))  # its law, for the width S − s at hand
+    wait = wait or Wait(1, costs, pmf)
+    cycle_length, cycle_costs = float(wait.periods), wait.costs.copy()
+    cycle_demand = np.pad(wait.demand, (0, size + depth))  # its law, for the width S − s at hand
+    order_costs = np.pad(order_costs, (0, len(cycle_demand)), mode="edge")[: len(cycle_demand)]
     best = Best(0, 0, np.inf)
     for width in range(1, size + 1):
-        opened = counts[width - 1]
+        opened = cycle_demand[width - 1] / moving
         cycle_length += opened
         cycle_costs[width - 1 :] += opened * costs[: size - width + 1]
         cycle_demand[width - 1] = 0
         cycle_demand[width : width - 1 + len(pmf)] += opened * pmf[1:]
-        paid = np.cumsum(cycle_demand * order_costs[: len(cycle_demand)])[largest_orders]
+        paid = np.cumsum(cycle_demand * order_costs)[largest_orders]
         beyond = 1 - np.cumsum(cycle_demand)[largest_orders]
-        first = max(width - 1, lowest_S)
-        averages = (cycle_costs + paid + beyond * order_costs[largest_orders])[first:] / cycle_length
-        S = first + int(np.argmin(averages))
-        if averages[S - first] < best.cost * (1 - 1e-13):
-            best = Best(S - width, S, float(averages[S - first]))
+        averages = (cycle_costs + paid + beyond * order_costs[largest_orders]) / cycle_length
+        # A position that stops at level 0 never gets to s = −1, so that rule keeps no stock.
+        least_S = width if depth == 0 and width > 1 else width - 1
+        best = _better(best, averages, width, max(least_S, lowest_S))
     return best
+
+
+def best_blind_rule(costs: Floats, moves: Floats, order_cost: float, *, lowest_S: int, start: int) -> Best:
+    """The best (s,S) rule that ignores the state of a chain, on which costs and demand depend.
+
+    `costs` has a row for each state, and ``moves[i, j, k]`` is the chance of going from state i to j with
+    a demand of k. Cycles are told apart by the state in which they begin, which is the first axis below.
+    """
+    states, size = costs.shape
+    lingering = np.linalg.inv(np.eye(states) - (1 - LEAK) * moves[:, :, 0])
+    cycle_lengths, cycle_costs = np.zeros(states), np.full(costs.shape, float(order_cost))
+    reached = np.zeros((states, states, size + moves.shape[2]))  # by first state, state and demand so far
+    reached[:, :, 0] = np.eye(states)
+    best = Best(0, 0, np.inf)
+    for width in range(1, size + 1):
+        opened = reached[:, :, width - 1] @ lingering
+        if not opened.any():  # no cycle stops here, so the last width's rules are the same and reach lower
+            continue
+        cycle_lengths += opened.sum(axis=1)
+        cycle_costs[:, width - 1 :] += opened @ costs[:, : size - width + 1]
+        reached[:, :, width : width - 1 + moves.shape[2]] += np.tensordot(opened, moves[:, :, 1:], 1)
+        # Slowed down by the cycles' lengths, the chain of their first states gives each one's share of time.
+        changes = reached[:, :, width:].sum(axis=2) / cycle_lengths[:, None]
+        changes += np.diag(np.maximum(1 - changes.sum(axis=1), 0))
+        averages = (visit_rates(sparse.csr_array(changes), start) / cycle_lengths) @ cycle_costs
+        best = _better(best, averages, width, max(width - 1, lowest_S))
+    return best
+
+
+def _better(best: Best, averages: Floats, width: int, lowest_S: int) -> Best:
+    """`best`, or the cheapest rule of this width, given the average cost for each S."""
+    if lowest_S >= len(averages):
+        return best
+    S = lowest_S + int(np.argmin(averages[lowest_S:]))
+    return Best(S - width, S, float(averages[S])) if averages[S] < best.cost * (1 - 1e-13) else best

@@ -1,6 +1,6 @@
-"""A scenario is an environment with its parameters. It is named by an environment, an instance or a TOML file."""
+"""A scenario: an environment with its parameters, named by an environment, an instance or a TOML file."""
 
-import codecs
+import ast
 import json
 import os
 import sys
@@ -9,7 +9,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from importlib import import_module
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
@@ -37,6 +39,11 @@ class Scenario:
         arguments = self.parameters | options
         if reserved := {"id", "system"} & set(arguments):
             raise InputError(f"{self.env} has no parameter {reserved.pop()}")
+        limit = arguments.get("max_episode_steps")
+        if limit is not None and not (type(limit) is int and (limit > 0 or limit == -1)):
+            raise InputError(
+                f"max_episode_steps={limit!r}: it should be a whole number from 1, or -1 for no limit"
+            )
         return gym.make(env_id, **arguments)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -54,7 +61,7 @@ def make(scenario: str | os.PathLike[str], **parameters: Any) -> gym.Env[Any, An
 
 
 def load_scenario(text: str, overrides: Iterable[str] = ()) -> Scenario:
-    """`overrides` are "name=value" settings, each value in TOML or JSON, or a bare word."""
+    """`overrides` are "name=value" settings, each value in JSON, TOML or Python, or a bare word."""
     scenario = _find(text.strip())
     changes = dict(map(_setting, overrides))
     if not changes:
@@ -66,13 +73,17 @@ def load_scenario(text: str, overrides: Iterable[str] = ()) -> Scenario:
 def _find(text: str) -> Scenario:
     if name := registry.find(text):
         return Scenario(name, name)
-    if (spelled := text.lower().replace("_", "-")) in INSTANCES:
+    if (spelled := _instance_name(text)) in INSTANCES:
         return Scenario(spelled, INSTANCES[spelled].env, dict(INSTANCES[spelled].parameters))
     if text.lower().endswith(".toml") or os.path.isfile(text):  # noqa: PTH113 (Path raises on overlong names)
         return _read(Path(text))
     if ":" in text:
         return Scenario(text.rpartition(":")[2], text)
     raise _unknown(text)
+
+
+def _instance_name(text: str) -> str:
+    return text.strip().lower().replace("_", "-")
 
 
 def _unknown(text: str) -> InputError:
@@ -94,7 +105,9 @@ def _read(path: Path) -> Scenario:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    if (version := document.pop("format", FORMAT)) != FORMAT:
+    if isinstance(version := document.pop("format", FORMAT), bool) or not isinstance(version, int | float):
+        raise InputError(f"{path}: format must be a whole number such as {FORMAT}, not {version!r}")
+    if version != FORMAT:
         raise InputError(
             f"{path} has format {version!r}, and this invgym reads format {FORMAT}; upgrade invgym"
         )
@@ -107,19 +120,16 @@ def _read(path: Path) -> Scenario:
         raise InputError(f'{path} needs a line such as env = "Backlog-v0", and then a [parameters] table')
     if twice := set(document) & set(table):
         raise InputError(f"{path} gives {twice.pop()} twice")
-    if env.lower() in INSTANCES:
-        env, table = INSTANCES[env.lower()].env, INSTANCES[env.lower()].parameters | document | table
+    if instance := INSTANCES.get(_instance_name(env)):
+        env, table = instance.env, instance.parameters | document | table
     return Scenario(str(name), registry.find(env) or env, document | table)
 
 
 def _decode(raw: bytes) -> str:
-    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
     try:
-        text = raw.decode(next((name for mark, name in marks.items() if raw.startswith(mark)), "utf-8-sig"))
-    except UnicodeDecodeError:
-        text = raw.decode(
-            "cp1252"
-        )  # only names and comments can be outside ASCII, so no figure can be misread
+        text = raw.decode(json.detect_encoding(raw))  # UTF-8, 16 or 32, by its mark or its zero bytes
+    except UnicodeDecodeError:  # only names and comments can be outside ASCII, so no figure can be misread
+        text = raw.decode("cp1252")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -128,7 +138,7 @@ def _setting(text: str) -> tuple[str, Any]:
     if not (name and equals):
         raise InputError(f"--set {text}: write it as name=value, for example --set demand=6")
     words = {"true": True, "false": False, "none": None}
-    for parse in (json.loads, lambda text: tomllib.loads(f"value = {text}")["value"], float):
+    for parse in (json.loads, lambda text: tomllib.loads(f"value = {text}")["value"], float, _python):
         try:
             return name, parse(value)
         except ValueError:
@@ -136,16 +146,37 @@ def _setting(text: str) -> tuple[str, Any]:
     return name, words.get(value.lower(), value)
 
 
-def import_object(path: str) -> Any:
-    """The object that ``module:name`` or ``file.py:name`` points to. Modules are sought in the working folder too."""
-    place, _, name = path.rpartition(":")
-    folder, module = (Path(place).parent, Path(place).stem) if place.endswith(".py") else (Path(), place)
-    if str(folder.resolve()) not in sys.path:
-        sys.path.append(str(folder.resolve()))
+def _python(text: str) -> Any:
+    """A list or dict as Python writes it. Without the brackets, 4,5 may be a decimal comma."""
+    if not text.startswith(("[", "{")):
+        raise ValueError(text)
     try:
-        found = import_module(module)
+        return ast.literal_eval(text)
+    except (SyntaxError, TypeError) as error:
+        raise ValueError(text) from error
+
+
+def import_object(path: str) -> Any:
+    """The object that ``module:name`` or ``file.py:name`` points to. The working folder is searched too."""
+    place, _, name = path.rpartition(":")
+    file = Path(place).resolve() if place.endswith(".py") else None
+    if (folder := str(file.parent if file else Path.cwd())) not in sys.path:
+        sys.path.append(folder)
+    try:
+        found = _import_file(file) if file else import_module(place)
     except Exception as error:
         raise InputError(f"cannot import {place!r} for {path}: {type(error).__name__}: {error}") from error
     if not hasattr(found, name):
         raise InputError(f"{found.__name__} ({getattr(found, '__file__', 'built in')}) has no {name!r}")
     return getattr(found, name)
+
+
+def _import_file(file: Path) -> ModuleType:
+    """By its own name, so that what it defines can be pickled, unless another module goes by that."""
+    named = find_spec(file.stem) if file.stem.isidentifier() else None
+    if named and named.origin and Path(named.origin).resolve() == file:
+        return import_module(file.stem)
+    spec: Any = spec_from_file_location(f"_invgym_{file.stem}", file)
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

@@ -1,1 +1,1 @@
-"""A module per system, with its parameters, dynamics, exact model and heuristics, and the parts they share."""
+"""A module per system, with its parameters, dynamics, exact model and heuristics, and what they share."""

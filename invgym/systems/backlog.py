@@ -13,7 +13,7 @@ from invgym.compiled import kernel
 from invgym.errors import InputError
 from invgym.laws import Floats, Law, as_law
 from invgym.solvers.model import MAX_STATES, Ints, Model, falling
-from invgym.solvers.s_S import Best, best_rule, relative_values, zheng_federgruen
+from invgym.solvers.s_S import Wait, best_rule, relative_values, worth_opening_at, zheng_federgruen
 from invgym.systems.demand import NO_FLOOR, Demand, DemandSystem, Exposure, demand_constants, serve
 from invgym.systems.draws import Stream
 from invgym.systems.exploration import Branches
@@ -95,8 +95,8 @@ class Backlog(PipelineSystem, DemandSystem):
             self.require_customers('; accounting="end_of_period" takes any law')
         if self.order_cost_table and self.order_cost_table[0] != 0:
             raise InputError(
-                f"order_cost_table[0]={self.order_cost_table[0]:g}: the table starts with the cost of ordering "
-                "nothing, which must be 0"
+                f"order_cost_table[0]={self.order_cost_table[0]:g}: the table starts with the cost of "
+                "ordering nothing, which must be 0"
             )
         if self.holding_cost == 0 and self.order_cost > 0 and self.capacity is None:
             raise InputError("holding_cost=0: larger orders are then always cheaper, so give a capacity")
@@ -167,12 +167,8 @@ class Backlog(PipelineSystem, DemandSystem):
         reports[:, SHORTAGE] = self.shortage_cost * reports[:, UNMET]
         return reports
 
-    def _level_costs(self, levels: Ints) -> Floats:
-        return self._reports(levels, self.lead_time)[:, COSTS:].sum(axis=1)
-
-    def _search(self, levels: Ints, order_cost: float) -> tuple[Floats, Best]:
-        costs = self._level_costs(levels)
-        return costs, zheng_federgruen(costs, self.demand.pmf, order_cost)
+    def _level_costs(self, levels: Ints, later: int = 0) -> Floats:
+        return self._reports(levels, self.lead_time + later)[:, COSTS:].sum(axis=1)
 
     def useful_levels(self) -> tuple[int, int]:
         """No optimal (s,S) rule opens a period at a level whose cost exceeds the optimal average cost."""
@@ -189,17 +185,16 @@ class Backlog(PipelineSystem, DemandSystem):
         )
         while True:
             first = -room if floor is None else floor
-            levels = np.arange(
-                first, 1 + (max(top, first) + room if self.capacity is None else self.capacity)
-            )
-            costs, best = self._search(levels, float(surcharges.max()))
-            useful = levels[costs <= best.cost * (1 + 1e-9) + 1e-12]
+            last = max(top, first) + room
+            levels = np.arange(first, 1 + (last if self.capacity is None else min(last, self.capacity)))
+            costs = self._level_costs(levels)
+            useful = levels[worth_opening_at(costs, self.demand.pmf, float(surcharges.max()))]
             open_below = floor is None and useful[0] == levels[0]
             open_above = self.capacity is None and useful[-1] == levels[-1]
             if room > MAX_STATES or not (open_below or open_above):
                 break
             room *= 4
-        # Waiting for a single order, or ordering the sizes that a table favours, takes more room on both sides.
+        # Waiting for a single order, or ordering the sizes a table favours, takes more room on both sides.
         extra = 2 * (self.phases - 1) * self.demand.mean
         if self.order_cost_table:
             cheaper = min(filter(None, (self.holding_cost, self.backlog_cost)), default=1)
@@ -216,7 +211,7 @@ class Backlog(PipelineSystem, DemandSystem):
 
     @cached_property
     def model(self) -> Model:
-        self.check_model_size(np.count_nonzero(self.demand.pmf))
+        self.check_model_size(self.demand.support)
         size = len(self.levels)
         chance = falling(size, self.demand.pmf)
         if self.phases > 1:  # post-decision phase p leads to phase p − 1; the last is "has just ordered"
@@ -247,16 +242,12 @@ class Backlog(PipelineSystem, DemandSystem):
         reports[:, ORDERING] = self.constants.order_costs[actions]
         return reports
 
-    @property
-    def _open_levels(self) -> Ints:
-        """The positions at which a period may open."""
-        return np.arange(self.bounds.must_order_at + 1, self.bounds.capacity + 1)
-
     def first_guess(self) -> Floats:
-        """The values of Zheng and Federgruen's rule, which are the answer unless an option spoils its form."""
+        """The values of Zheng and Federgruen's rule: the answer, unless an option spoils its form."""
         if self.demand.largest == 0:
             return super().first_guess()
-        costs, best = self._search(self._open_levels, self.order_cost)
+        costs = self._level_costs(self.open_levels)
+        best = zheng_federgruen(costs, self.demand.pmf, self.order_cost)
         values = relative_values(costs, self.demand.pmf, self.order_cost, best.s, best.cost)
         values = np.pad(values, (len(self.levels) - len(values), 0), constant_values=self.order_cost)
         return np.tile(values - self.unit_cost * self.levels, self.phases)
@@ -265,14 +256,15 @@ class Backlog(PipelineSystem, DemandSystem):
         return {"s_S": self._best_s_S, "base_stock": self._best_base_stock}
 
     def _best_s_S(self) -> Policy:
-        if self.phases > 1 or self.demand.largest == 0:
-            return position_policy(self, self.best_blind_rule())
-        levels = self._open_levels
-        first = int(levels[0])
-        costs = self.model.period_costs[-len(levels) :]
-        lowest_S, depth = self.bounds.min_level - first, self.demand.largest
-        best = best_rule(costs, self.demand.pmf, self.model.action_costs, lowest_S=lowest_S, depth=depth)
-        return position_policy(self, SS(first + best.s, first + best.S))
+        _, a, B, _ = self.bounds
+        if self.demand.largest == 0:  # the position stays where the first decision leaves it
+            return position_policy(self, SS(max(a, -1), max(B, 0)))
+        prices, periods = self.model.action_costs, self.phases
+        costs = [self._level_costs(self.open_levels, later) for later in range(periods)]
+        wait = Wait(periods, np.sum(costs, axis=0), self.demand.total(periods))
+        depth = periods * self.demand.largest
+        best = best_rule(costs[0], self.demand.pmf, prices, lowest_S=B - a - 1, depth=depth, wait=wait)
+        return position_policy(self, SS(a + 1 + best.s, a + 1 + best.S))
 
     def _best_base_stock(self) -> Policy:
         levels = np.arange(self.bounds.min_level, self.bounds.capacity + 1)

@@ -4,8 +4,8 @@ A state is a row of whole numbers, and is also the observation. The dynamics are
 
 - ``feasible(constants, state)`` gives the least and the greatest action allowed;
 - ``period(constants, state, action, outcome, stream, report)`` plays one period in place and says whether the
-  episode has ended. It draws from `stream` if `outcome` is `DRAW`. `report` starts at 0, and takes the demand,
-  the demand not met from stock, and from `COSTS` on the cost of each kind.
+  episode has ended. It draws from `stream` if `outcome` is `DRAW`. `report` starts at 0, and takes the
+  demand, the demand not met from stock, and from `COSTS` on the cost of each kind.
 
 The environments, the rollouts and the exact chain of a policy all run those two.
 """
@@ -26,7 +26,7 @@ from invgym.systems.policy import Policy
 
 
 class Field(NamedTuple):
-    """One entry of the state. Learners scale it by `centre` and `spread`, which describe ordinary operation."""
+    """One entry of the state. Learners scale it by `centre` and `spread`, which describe ordinary play."""
 
     name: str
     low: int

@@ -158,7 +158,7 @@ class LimitedDeficit(DemandSystem):
     @cached_property
     def model(self) -> Model:
         size = self.action_count
-        width = min(np.count_nonzero(self.demand.pmf), size)
+        width = min(self.demand.support, size)
         check_size(self.size_advice, states=size, pairs=size**2 / 2, transitions=size * width)
         stocks = self.model_states[:, 0]
         lowest_levels = np.maximum(stocks, 0)

@@ -11,7 +11,8 @@ from scipy import sparse
 from invgym.compiled import kernel
 from invgym.errors import InputError
 from invgym.laws import Floats, Law, as_law, convolve, excess, leftover
-from invgym.solvers.model import Ints, Model, falling
+from invgym.solvers.model import MAX_STATES, Ints, Model, falling
+from invgym.solvers.s_S import best_blind_rule
 from invgym.systems.base import Field
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
 from invgym.systems.exploration import Branches
@@ -167,13 +168,17 @@ class ModulatedDemand(PipelineSystem):
         return reports
 
     def useful_levels(self) -> tuple[int, int]:
-        """Beyond these, one period alone costs an order more than it need, in every state of the chain."""
-        room = [
-            math.ceil(self.order_cost / cost) + 1 if cost else 0
-            for cost in (self.backlog_cost, self.holding_cost)
-        ]
+        """Beyond these, one period alone costs an order more than it need, in every state of the chain, or
+        splitting the order in halves would save more than the second costs.
+        """
+        mean, largest = self.demand_scale
+
+        def room(cost: float) -> int:
+            units = self.order_cost / cost if cost else 0
+            return math.ceil(min(units, largest + 2 * math.sqrt(mean * units), MAX_STATES)) + (cost > 0)
+
         levels = np.arange(
-            -min(room[0], 10**7), (self.lead_time + 1) * self.demand_scale[1] + min(room[1], 10**7) + 1
+            -room(self.backlog_cost), (self.lead_time + 1) * largest + room(self.holding_cost) + 1
         )
         costs = self._reports(levels, self.lead_time)[:, :, COSTS:].sum(axis=2)
         useful = levels[(costs <= costs.min(axis=1, keepdims=True) + self.order_cost).any(axis=0)]
@@ -203,7 +208,7 @@ class ModulatedDemand(PipelineSystem):
         opening = [
             self._reports(self.start[:1], t)[self.start_state, 0, COSTS:].sum() for t in range(self.lead_time)
         ]
-        order_costs = self.order_cost * (np.arange(size) > 0.0)
+        order_costs = np.where(np.arange(size) > 0, self.order_cost, 0.0)
         return self.position_model(chance, order_costs, self._level_reports[:, COSTS:].sum(axis=1), opening)
 
     def mark_phases(self, states: Ints, phases: Ints) -> None:
@@ -222,4 +227,11 @@ class ModulatedDemand(PipelineSystem):
         return None if None in rules else RulePerState(tuple(filter(None, rules)))
 
     def heuristics(self) -> dict[str, Callable[[], Policy]]:
-        return {"s_S": lambda: position_policy(self, self.best_blind_rule())}
+        return {"s_S": self._best_s_S}
+
+    def _best_s_S(self) -> Policy:
+        _, a, B, M = self.bounds
+        costs = self.model.period_costs.reshape(self.phases, -1)[:, a - M :]
+        moves = self._outcomes.reshape(self.phases, self.phases, -1)
+        best = best_blind_rule(costs, moves, self.order_cost, lowest_S=B - a - 1, start=self.start_state)
+        return position_policy(self, SS(a + 1 + best.s, a + 1 + best.S))

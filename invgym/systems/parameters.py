@@ -49,7 +49,7 @@ def plain(value: Any) -> Any:
 
 
 class Parameters(BaseModel):
-    """Frozen, checked fields. A wrong one raises `InputError` with its name, its value and what is allowed."""
+    """Frozen, checked fields. A wrong one raises `InputError` with its name, value and what is allowed."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -68,11 +68,20 @@ class Parameters(BaseModel):
     @property
     def parameters(self) -> dict[str, Any]:
         """Every parameter that has a value, in plain form."""
-        values = {name: getattr(self, name) for name in type(self).model_fields}
-        return {name: plain(value) for name, value in values.items() if value is not None}
+        return {name: value for name, value in self._given().items() if value is not None}
+
+    def _given(self) -> dict[str, Any]:
+        return {name: plain(getattr(self, name)) for name in type(self).model_fields}
+
+    def __eq__(self, other: object) -> bool:
+        """Pydantic's own would compare the cached models too."""
+        return type(other) is type(self) and self._given() == other._given()
+
+    def __hash__(self) -> int:
+        return hash(type(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self.parameters)  # leaves cached models behind
+        return _rebuild, (type(self), self._given())  # leaves cached models behind
 
     def __deepcopy__(self, memo: Any = None) -> Any:
         return self
@@ -96,7 +105,7 @@ def _rebuild(kind: type[Parameters], parameters: dict[str, Any]) -> Parameters:
 
 
 def check_chain(transition: Sequence[Any], start_state: int, name: str, laws: Sequence[Law]) -> None:
-    """Check that a chain has `start_state`, and that the parameter `name` gives a law for each of its states."""
+    """Check that a chain has `start_state`, and that the parameter `name` gives a law for each state."""
     if len(laws) != len(transition):
         raise InputError(
             f"{name} has {len(laws)} laws, but needs one for each of the {len(transition)} states"

@@ -17,9 +17,8 @@ from invgym.errors import InputError
 from invgym.laws import Floats
 from invgym.solvers.model import Ints, Model, check_size
 from invgym.systems.base import Field, System
-from invgym.systems.occupancy import model_occupancy
 from invgym.systems.parameters import Count, LeadTime, Level
-from invgym.systems.rules import SS, as_s_S
+from invgym.systems.rules import as_s_S
 
 
 class Bounds(NamedTuple):
@@ -85,7 +84,7 @@ class PipelineSystem(System):
 
     @cached_property
     def bounds(self) -> Bounds:
-        """Those given, and by default the useful levels with room to spare for policies that are not optimal."""
+        """Those given, and by default the useful levels with room to spare for worse policies."""
         a, B, M = self.must_order_at, self.min_level, self.capacity
         if M is not None and max(-1 if a is None else a, -1 if B is None else B - 1) >= M:
             raise InputError(f"capacity={M}: it must be above must_order_at={a} and at least min_level={B}")
@@ -142,6 +141,11 @@ class PipelineSystem(System):
     def levels(self) -> Ints:
         return np.arange(self.lowest_position, self.bounds.capacity + 1)
 
+    @property
+    def open_levels(self) -> Ints:
+        """The positions at which a period may open, if an order could be placed in it."""
+        return np.arange(self.bounds.must_order_at + 1, self.bounds.capacity + 1)
+
     def check_model_size(self, support: int) -> None:
         states = self.phases * self.action_count
         transitions = states * min(support, self.action_count)
@@ -186,36 +190,3 @@ class PipelineSystem(System):
 
     def name_rule(self, actions: Ints) -> object:
         return as_s_S(self.levels, actions[: len(self.levels)])
-
-    def best_blind_rule(self) -> SS:
-        """The best (s,S) rule that ignores the phase.
-
-        The law of S less the position depends on S − s alone, so one chain prices every S of a given width.
-        """
-        _, a, B, M = self.bounds
-        size = len(self.levels)
-        costs = self.model.period_costs.reshape(self.phases, size)
-        low, high = self.allowed(self.model_states)
-        best, best_cost = SS(M - 1, M), math.inf
-
-        def try_width(width: int) -> float:
-            nonlocal best, best_cost
-            orders = np.clip(SS(M - width, M).orders(self.positions(self.model_states)), low, high)
-            visits = model_occupancy(self, orders)
-            shares = np.bincount(self.locate(visits.states) + visits.actions, visits.rates, costs.size)
-            deepest = int(np.flatnonzero(shares.reshape(costs.shape).any(axis=0))[0])
-            shares = shares.reshape(costs.shape)[:, deepest:]
-            by_top = sum(np.correlate(row, share) for row, share in zip(costs, shares, strict=True))
-            tops = self.levels[size - deepest - 1 :]
-            totals = by_top + visits.rates @ self.model.action_costs[visits.actions]
-            totals[tops < max(a + width, B)] = math.inf
-            if totals.min() < best_cost * (1 - 1e-12):
-                top = int(tops[np.argmin(totals)])
-                best, best_cost = SS(top - width, top), float(totals.min())
-            return float(totals.min())
-
-        stride = 1 + (M - a) // 300  # very wide ranges are scanned coarsely first
-        coarse = min(range(1, M - a + 1, stride), key=try_width)
-        for width in range(max(coarse - stride + 1, 1), min(coarse + stride, M - a + 1)):
-            try_width(width)
-        return best

@@ -73,13 +73,16 @@ class Policy:
         translated._form = ActionForm(self.system, name)
         return translated
 
-    def quantities(self, states: Ints, generator: np.random.Generator | None = None) -> Ints:
-        """A feasible quantity for each state."""
+    def quantities(
+        self, states: Ints, generator: np.random.Generator | None = None, system: System | None = None
+    ) -> Ints:
+        """A quantity for each state that is feasible in `system`, by default the policy's own."""
         decided = self._decide(states)
         if decided.ndim == 2:
             spots = (generator or self._generator).random((len(states), 1))
             decided = (np.cumsum(decided, axis=1) < spots).sum(axis=1)
-        return np.clip(decided, *self.system.allowed(states)).astype(np.int64)
+        # Above its own capacity, which a larger instance can pass, a policy orders nothing.
+        return np.clip(decided, *(system or self.system).allowed(states)).clip(0).astype(np.int64)
 
     def decisions(self, states: Ints, system: System) -> Decisions:
         """Every quantity that the policy may take in each state of `system`, with its probability."""

@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from invgym.compiled import kernel
 from invgym.errors import InputError
-from invgym.laws import Floats, Law, as_law, quantile
+from invgym.laws import TAIL, Floats, Law, as_law, quantile
 from invgym.solvers.chains import gains_and_biases
 from invgym.solvers.model import Ints, check_size
 from invgym.systems.base import Field
@@ -30,7 +31,7 @@ class OrderAt(NamedTuple):
     def __str__(self) -> str:
         return f"order at a stock of {self.stock} or less" if self.stock >= 0 else "never order"
 
-    def __call__(self, states: Ints) -> Ints:
+    def actions(self, states: Ints) -> Ints:
         return ((states[:, STOCK] <= self.stock) & (states[:, DUE_IN] == 0)).astype(np.int64)
 
 
@@ -71,7 +72,7 @@ class ReorderPoint(DemandSystem):
     """A fixed lot, one order out at a time, and an urgent purchase of whatever the stock cannot cover.
 
     ## Observation
-    `stock` after this period's delivery, and `due_in`: the periods until the lot arrives, or 0 if none is out.
+    `stock` after this period's delivery, and `due_in`: the periods until the lot arrives, 0 if none is out.
 
     ## Action
     1 orders the lot, if none is out and the stock plus the lot fits `capacity`. 0 waits.
@@ -100,8 +101,31 @@ class ReorderPoint(DemandSystem):
 
     @cached_property
     def _capacity(self) -> int:
-        """By default a lot may be ordered whenever the stock could run out before the next chance's lot came."""
-        return self.capacity or self.order_quantity + (self.lead_time + 1) * self.demand.largest
+        """By default a lot fits wherever it may be worth ordering, with room to spare if demand allows."""
+        if self.capacity:
+            return self.capacity
+        useful, most_demand = self._useful_stock(), (self.lead_time + 1) * self.demand.largest
+        return self.order_quantity + max(useful, min(2 * useful, most_demand))
+
+    def _useful_stock(self) -> int:
+        """A stock above which ordering a period later risks far less than the holding that it saves.
+
+        It covers the lead time, and the swings that remain even if a lot is ordered at every chance. Those
+        decay at Lundberg's rate. Where lots only just match demand that is slow, but a reserve against a walk
+        with no drift grows only as the root of the variance.
+        """
+        ratio = self.urgent_cost / max(self.holding_cost, 1e-9 * self.urgent_cost) if self.urgent_cost else 0
+        cycle, pmf = max(self.lead_time, 1), self.demand.pmf
+        shortfalls = np.arange(len(pmf)) - self.order_quantity / cycle
+        keeps_up = pmf @ shortfalls < 0
+        rate = 30.0
+        while rate > 1e-9 and special.logsumexp((rate if keeps_up else -rate) * shortfalls, b=pmf) > 0:
+            rate /= 1.5
+        risk = 1e-3 / max(ratio, 1)
+        swings = min(
+            -math.log(risk if keeps_up else TAIL) / rate, 8 * math.sqrt(ratio * self.demand.variance)
+        )
+        return quantile(self.demand.total(self.lead_time + 1), 1 - risk) + math.floor(swings)
 
     @cached_property
     def fields(self) -> tuple[Field, ...]:
@@ -154,24 +178,23 @@ class ReorderPoint(DemandSystem):
     @cached_property
     def _enumerated(self) -> Enumerated:
         size = self._capacity + max(self.lead_time - 1, 0) * (self._capacity - self.order_quantity)
-        check_size(self.size_advice, states=size, transitions=size * np.count_nonzero(self.demand.pmf))
+        check_size(self.size_advice, states=size, transitions=size * self.demand.support)
         free = np.column_stack([np.arange(self._capacity + 1), np.zeros(self._capacity + 1, np.int64)])
         return enumerate_model(self, np.vstack([self.start, free]))
 
     def first_guess(self) -> Floats:
-
         return gains_and_biases(*self.model.chain(self._papers_policy().quantities(self.model_states)))[1]
 
     def name_rule(self, actions: Ints) -> OrderAt | None:
         rule = OrderAt(int(self.model_states[actions == 1, STOCK].max(initial=-1)))
-        return rule if np.array_equal(rule(self.model_states), actions) else None
+        return rule if np.array_equal(rule.actions(self.model_states), actions) else None
 
     def heuristics(self) -> dict[str, Callable[[], Policy]]:
         return {"reorder_point": self._papers_policy}
 
     def _papers_policy(self) -> Policy:
-        """Examples 4 and 5: the level at which one more unit of reserve costs what it saves in urgent purchases."""
+        """Examples 4 and 5: the level at which one more unit costs what it saves in urgent purchases."""
         saving = self.urgent_cost * self.demand.mean
         risk = self.holding_cost * self.order_quantity / saving if saving else 1.0
         rule = OrderAt(quantile(self.demand.total(self.lead_time), max(1 - risk, 0)))
-        return Policy(self, rule, rule, on_model=True)
+        return Policy(self, rule.actions, rule, on_model=True)

@@ -20,18 +20,23 @@ class BlindReset(NamedTuple):
     def __str__(self) -> str:
         return f"reset with probability {self.probability:.6f}"
 
-    def __call__(self, states: Ints) -> Floats:
+    def chances(self, states: Ints) -> Floats:
         return np.tile([1 - self.probability, self.probability], (len(states), 1))
 
 
 class ResetOutside(NamedTuple):
-    """Reset unless the stock is from `low` to `high`. A `high` of None is no upper threshold."""
+    """Reset unless the stock is from `low` to `high`. None is no threshold on that side."""
 
-    low: int
+    low: int | None
     high: int | None
 
     def __str__(self) -> str:
-        return f"reset below {self.low}" + ("" if self.high is None else f" or above {self.high}")
+        sides = [
+            f"{side} {stock}"
+            for side, stock in zip(("below", "above"), self, strict=True)
+            if stock is not None
+        ]
+        return f"reset {' or '.join(sides)}" if sides else "never reset"
 
 
 class Resetting(PlainSystem):
@@ -43,7 +48,8 @@ class Resetting(PlainSystem):
         kept = stocks[actions != RESET]
         if len(kept) == 0 or np.ptp(kept) + 1 != len(kept):
             return None
-        return ResetOutside(int(kept.min()), None if kept.max() == stocks.max() else int(kept.max()))
+        low, high = int(kept.min()), int(kept.max())
+        return ResetOutside(low if low > stocks.min() else None, high if high < stocks.max() else None)
 
     def heuristics(self) -> dict[str, Callable[[], Policy]]:
         return {"blind_reset": self._best_blind_reset}
@@ -64,4 +70,4 @@ class Resetting(PlainSystem):
         bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
         refined = minimize_scalar(cost, bounds=bracket, method="bounded", options={"xatol": 1e-9}).x
         rule = BlindReset(float(min(grid[best], refined, key=cost)))
-        return Policy(self, rule, rule)
+        return Policy(self, rule.chances, rule)

@@ -164,7 +164,7 @@ class Staggered(PipelineSystem, DemandSystem):
         return self.memo[key]
 
     def _reports(self, stocks: Ints, orders: Ints, ahead: int) -> Floats:
-        """The expected report `ahead` periods on, when `orders` land on `stocks` less the demand until then."""
+        """The expected report `ahead` periods on, as `orders` land on `stocks` less the demand so far."""
         expected = self._period(ahead)
         reports = np.zeros((len(stocks), BACKLOG + 1))
         reports[:, DEMAND] = self.demand.mean
@@ -188,7 +188,7 @@ class Staggered(PipelineSystem, DemandSystem):
 
     @cached_property
     def model(self) -> Model:
-        """A period's cost depends on the position before the order and on the order, not on their sum alone."""
+        """A period's cost depends on the position before the order and on the order, not just their sum."""
         self.check_model_size(self.demand.support)
         size, nothing = len(self.levels), np.zeros(1, np.int64)
         opening = [float(self._reports(nothing, nothing, t)[0, COSTS:].sum()) for t in range(self.lead_time)]

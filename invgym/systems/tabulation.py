@@ -190,11 +190,13 @@ class Table:
                 outcomes, probabilities = reader.law(state, action)
                 for outcome in outcomes:
                     after, report = reader.play(state, action, outcome)
-                    if type(after) is not tuple or after not in numbers:
+                    try:
+                        targets.append(numbers[after])
+                    except (KeyError, TypeError):  # a state that is new, or not given as a tuple
                         after = reader.next_state(state, action, outcome, after)
                         if numbers.setdefault(after, len(states)) == len(states):
                             states.append(after)
-                    targets.append(numbers[after])
+                        targets.append(numbers[after])
                     reports.setdefault(len(report), array("d")).extend(report)
                 chances.extend(probabilities)
                 cumulative.extend(accumulate(probabilities))

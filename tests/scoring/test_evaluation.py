@@ -1,0 +1,142 @@
+"""`evaluate`: exact scores, mistakes, the simulated fallback and replays."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import invgym
+from invgym.solvers import model
+
+
+class Batched:
+    def __init__(self, act):
+        self.act = act
+
+    def predict(self, observations):
+        return self.act(observations), None
+
+
+def up_to(level):
+    return lambda seen: max(level - int(seen.sum()), 0)
+
+
+def test_costs_by_kind_and_the_fill_rate_of_a_newsvendor():
+    env = invgym.make("Backlog", lead_time=0, accounting="end_of_period")
+    score, demand = invgym.evaluate(env, up_to(6)), stats.poisson(4)
+    short = demand.expect(lambda k: np.maximum(k - 6, 0))
+    costs = {"ordering": 4 * demand.sf(0), "holding": 2 + short, "backlog": 20 * short, "shortage": 0}
+    assert score.costs == pytest.approx(costs)
+    assert score.fill_rate == pytest.approx(1 - short / 4)
+    assert score.gap == pytest.approx(sum(costs.values()) / invgym.solve(env).cost - 1)
+
+
+def test_mistakes_sum_to_the_gap(env_id, default_env):
+    env = default_env(env_id)
+    best, count = invgym.solve(env), env.action_space.n
+
+    def sometimes_off(seen):
+        return (best.policy.predict(seen)[0] + (seen.sum(axis=1) % 3 == 0)) % count
+
+    for policy in (Batched(sometimes_off), *invgym.heuristics(env).values()):
+        score = invgym.evaluate(env, policy)
+        losses = [mistake.loss for mistake in score.mistakes]
+        assert sum(losses) == pytest.approx(score.cost - score.optimal_cost, abs=1e-7)
+        assert losses == sorted(losses, reverse=True)
+
+
+def test_a_mistake_names_its_state_and_the_better_action(default_env):
+    score = invgym.evaluate(default_env("Backlog"), lambda seen: 13 - seen[0] if seen[0] <= 7 else 0)
+    (mistake,) = score.mistakes
+    assert (mistake.state, mistake.action, mistake.best_action) == ({"net_stock": 8}, 0, 5)
+    assert mistake.visit_rate * mistake.regret == pytest.approx(score.cost - score.optimal_cost)
+
+
+def test_a_policy_that_reads_the_environment_s_mask_sees_the_state_it_is_asked_about():
+    env = invgym.make("LimitedDeficit")
+    start, _ = env.reset(seed=0)
+    score = invgym.evaluate(env, lambda _: np.flatnonzero(env.unwrapped.action_masks())[-1] // 2)
+    assert score.cost == invgym.evaluate(env, lambda seen: (30 - seen[0]) // 2).cost
+    assert env.unwrapped.action_masks().sum() == 31 - start[0]
+
+
+def test_a_random_policy_s_standard_error_is_honest(default_env):
+    env, generator = default_env("Regeneration"), np.random.default_rng(0)
+    policy = Batched(lambda seen: generator.random(len(seen)) < 0.070334)
+    scores = [invgym.evaluate(env, policy, steps=8000, seed=seed) for seed in range(40)]
+    errors = np.array([(score.cost - 7.860359) / score.stderr for score in scores])
+    assert not any(score.exact for score in scores)
+    assert abs(errors.mean()) < 3.5 / math.sqrt(40)
+    assert 0.65 < errors.std() < 1.45
+
+
+def test_simulation_agrees_with_the_exact_score(env_id, default_env):
+    env = default_env(env_id)
+    policy = next(iter(invgym.heuristics(env).values()))
+    exact, simulated = (
+        invgym.evaluate(env, policy),
+        invgym.evaluate(env, policy, method="simulate", steps=30_000),
+    )
+    assert not simulated.exact
+    assert abs(simulated.cost - exact.cost) <= 4.5 * simulated.stderr
+    assert simulated.stderr < 0.05 * exact.cost
+    assert sum(simulated.costs.values()) == pytest.approx(simulated.cost)
+
+
+def test_a_policy_with_a_memory_is_simulated(default_env):
+    clock = itertools.count()
+    score = invgym.evaluate(default_env("Regeneration"), lambda _: int(next(clock) % 3 == 0), steps=12_000)
+    assert not score.exact
+    assert abs(score.cost - (40 + 0 + 2 + 2) / 3) < 4.5 * score.stderr  # the stock walks twice between resets
+    with pytest.raises(invgym.InputError, match="asked twice"):
+        invgym.evaluate(default_env("Regeneration"), lambda _: int(next(clock) % 3 == 0), method="exact")
+
+
+def test_a_policy_that_seldom_strays_is_not_called_exact(default_env):
+    generator = np.random.default_rng(0)
+    score = invgym.evaluate(
+        default_env("Buildup"), lambda seen: int(seen[0] < 4 or generator.random() < 0.01), steps=1000
+    )
+    assert not score.exact
+
+
+def test_simulation_counts_a_mistake_that_can_never_be_undone():
+    for name, held in (("LimitedDeficit", 7), ("LostSales", 1)):
+        score = invgym.evaluate(invgym.make(name, demand=0), up_to(held), method="simulate", steps=1000)
+        assert (score.cost, score.optimal_cost, score.gap) == (held, 0, math.inf)
+
+
+def test_a_chain_past_the_limit_is_simulated(monkeypatch):
+    env = invgym.make("Backlog", lead_time=3)
+    exact = invgym.evaluate(env, invgym.heuristics(env)["base_stock"])
+    level = invgym.heuristics(env)["base_stock"].rule.level
+    policy = Batched(lambda seen: level - seen.sum(axis=1))
+    monkeypatch.setattr(model, "MAX_STATES", 1000)
+    score = invgym.evaluate(env, policy, steps=20_000)
+    assert not score.exact and abs(score.cost - exact.cost) < 4.5 * score.stderr
+    with pytest.raises(invgym.TooLargeError):
+        invgym.evaluate(env, policy, method="exact")
+
+
+def test_a_replayed_series_is_scored_as_it_happened():
+    env = invgym.make("LostSales", lead_time=0, replay=[2, 9, 5])
+    score = invgym.evaluate(env, up_to(6))
+    assert not score.exact
+    assert score.costs == pytest.approx({"holding": (4 + 1) / 3, "lost_sales": 27 / 3})
+    assert score.fill_rate == pytest.approx(13 / 16)
+    assert score.optimal_cost == pytest.approx((6 + 9 + 3) / 3)  # the law's optimum orders up to 8
+
+
+@pytest.mark.parametrize("method", ["auto", "simulate"])
+@pytest.mark.parametrize("answer", [-1, 10**4, 1.5, math.nan, None, "order", [1, 2]])
+def test_an_answer_outside_the_action_space_raises(default_env, method, answer):
+    with pytest.raises(invgym.InputError, match="action"):
+        invgym.evaluate(default_env("Backlog"), lambda _: answer, method=method)
+
+
+@pytest.mark.parametrize("options", [{"method": "guess"}, {"steps": 10}, {"seed": -1}, {"policy": "s_S"}])
+def test_a_wrong_option_is_named(default_env, options):
+    with pytest.raises(invgym.InputError, match=next(iter(options))):
+        invgym.evaluate(default_env("Backlog"), **({"policy": up_to(9)} | options))
