@@ -157,12 +157,12 @@ def _sum_up(out: Console, game: Game) -> None:
     digits = _digits(game.system)
     totals.add_row("Your cost", f"{review.cost:,.{digits}f}")
     totals.add_row("The optimal policy's cost on the same demand", f"{review.optimal_cost:,.{digits}f}")
-    for name, value in (
-        ("Difference", review.cost - review.optimal_cost),
-        ("  skill: what your mistakes cost in expectation", review.skill),
-        ("  luck: how this demand fell for you and for it", review.luck),
-        ("  timing: costs that fall after the game's end", -review.deferred),
-    ):
+    parts = {"Difference": review.cost - review.optimal_cost}
+    if review.adds_up:
+        parts["  skill: what your mistakes cost in expectation"] = review.skill
+        parts["  luck: how this demand fell for you and for it"] = review.luck
+        parts["  timing: costs that fall after the game's end"] = -review.deferred
+    for name, value in parts.items():
         totals.add_row(name, f"{round(value, digits) + 0.0:+,.{digits}f}")
     out.print(totals, "", _verdict(game, review), sep="\n")
 
@@ -202,6 +202,8 @@ def _decisions(system: System, turns: list[Turn], review: Review) -> Table:
 def _verdict(game: Game, review: Review) -> str:
     from invgym.envs.rendering.wording import step_name
 
+    if not review.adds_up:
+        return "Here one decision can raise the cost for ever, so the regrets do not tell the whole loss."
     right = review.regrets.count(0)
     if right == len(review.regrets):
         return "Every decision was optimal."

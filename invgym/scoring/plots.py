@@ -74,7 +74,8 @@ def plot_score(score: Score, figure: Figure | None, label: str) -> Figure:
     (own, optimal), (where, kinds) = figure.subplots(2, 2)
     try:
         losses = visits.rates * optimal_for(system).regrets(visits.states, visits.actions)
-        nothing_to_draw = "every decision is optimal"
+        lasting = score.exact and (score.gap or 0) > 1e-6
+        nothing_to_draw = "early decisions that cannot be undone" if lasting else "every decision is optimal"
     except TooLargeError:
         losses, nothing_to_draw = np.zeros(len(visits.rates)), "the policy strays too far to tell"
     # A rare state can be where most of the loss is, so the scales make room for those too.

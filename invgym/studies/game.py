@@ -1,7 +1,7 @@
 """A game against the optimal policy: both meet the same demand, and afterwards luck is told from skill.
 
 Let h be the optimal relative values and g the optimal cost per period. A period's cost, plus the change in h
-that it brings, is g + the regret of its decision + a surprise whose mean is 0. Summing over both sides' periods,
+that it brings, is g + the regret of its decision + a surprise whose mean is 0. Summed over both games,
 
     the player's cost − the optimal policy's = skill + luck − deferred,
 
@@ -46,6 +46,7 @@ class Review:
     best_actions: list[int]  # in the states where the player stood
     regrets: list[float]
     deferred: float
+    adds_up: bool = True  # False where one decision can raise the cost for ever, which no regret measures
 
     @property
     def optimal_cost(self) -> float:
@@ -111,7 +112,7 @@ class Game:
         return self.turns[-1]
 
     def review(self) -> Review:
-        """Set the turns so far beside the optimum. Raises `TooLargeError` if there is no exact model of them."""
+        """Set the turns so far beside the optimum. Raises `TooLargeError` past the size limit."""
         optimal = optimal_for(self.system)
         if not self.turns:
             return Review(0.0, [], [], [], 0.0)
@@ -122,7 +123,12 @@ class Game:
         regrets = optimal.regrets(states, np.array([turn.action for turn in self.turns]))
         ours, theirs = _outlooks(optimal, [self, rival])
         return Review(
-            self.cost, rival.turns, optimal.actions(states).tolist(), regrets.tolist(), ours - theirs
+            self.cost,
+            rival.turns,
+            optimal.actions(states).tolist(),
+            regrets.tolist(),
+            ours - theirs,
+            optimal.forgives(),
         )
 
     def has_optimum(self) -> bool:
@@ -146,11 +152,12 @@ def _outlooks(optimal: Optimal, games: list[Game]) -> list[float]:
 
 def _committed(system: System, state: Ints) -> float:
     """The expected cost of the lead time ahead, which the exact model has already charged to past orders."""
-    states, chances, total = state[None], np.ones(1), 0.0
+    states, total = state[None], 0.0
+    chances: np.ndarray = np.ones(1)
     for _ in range(system.model.delay):
-        actions = system.allowed(states)[0]  # whatever is ordered now arrives too late to matter
-        branches = system.expand(states, actions)
-        total += chances @ (branches.reports[:, COSTS:].sum(axis=1) - system.model.action_costs[actions])
+        # Even an order that must be placed arrives too late to matter, and would only multiply the states.
+        branches = system.expand(states, np.zeros(len(states), np.int64))
+        total += chances @ branches.reports[:, COSTS:].sum(axis=1)
         states, places = np.unique(branches.states, axis=0, return_inverse=True)
         chances = np.bincount(places.ravel(), np.repeat(chances, np.diff(branches.starts)) * branches.chances)
     return float(total)

@@ -1,5 +1,8 @@
 """A frame as a picture: the stock, the decisions and the costs, over one time axis."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -29,9 +32,9 @@ from invgym.systems.plain import PlainSystem
 from invgym.systems.resetting import RESET, Resetting
 
 INCHES, DPI = (8.0, 4.8), 100  # 800 × 480, since video encoders want even sides
-STYLE = {"font.size": 9, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+STYLE: Any = {"font.size": 9, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 LABELLED_LANES = 5
-CAPTION_LENGTH = 120
+CAPTION_LENGTH = 95
 
 Box = tuple[float, float, float, float]  # left, right, bottom, top
 
@@ -41,7 +44,8 @@ class Picture:
 
     def __init__(self, system: System, figure: Figure | None = None) -> None:
         self.system = system
-        self.figure = figure or Figure(INCHES, DPI, layout="none")
+        self.figure = figure or Figure(INCHES, DPI)
+        self.figure.set_layout_engine("none")
         if figure is None:
             FigureCanvasAgg(self.figure)
         self._in_instalments = bool(system.position_fields and getattr(system, "instalments", 0))
@@ -211,7 +215,7 @@ class Picture:
         self.costs.set_ylim(1.1 * low, 1.1 * high if high or low else 1)
 
 
-def _boxes(boxes: list[Box], colour: str, label: str = "") -> PolyCollection:
+def _boxes(boxes: Sequence[Box], colour: str, label: str = "") -> PolyCollection:
     """Many rectangles as one artist, which draws far faster than as many bars."""
     corners = [[(left, low), (left, high), (right, high), (right, low)] for left, right, low, high in boxes]
     return PolyCollection(corners, facecolor=colour, linewidth=0, label=label)

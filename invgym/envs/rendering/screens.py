@@ -89,7 +89,7 @@ def open_screen(system: System) -> Screen:
     if hasattr(shell, "kernel"):
         return Cell(system)
     try:
-        figure = pyplot.figure(figsize=INCHES, dpi=DPI, layout="none")
+        figure = pyplot.figure(figsize=INCHES, dpi=DPI)
     except Exception:  # each toolkit has an error of its own for a missing display
         return Terminal(system)
     if figure.canvas.required_interactive_framework:
