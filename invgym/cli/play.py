@@ -187,6 +187,7 @@ def _decisions(system: System, turns: list[Turn], review: Review) -> Table:
     fields = _state_columns(system, turns[0].state)
     headers = (step_name(system).capitalize(), *fields, "Yours", "Best", "Regret", *costs)
     rows = table(*headers, right=headers)
+    rows.collapse_padding = True
     for number, (turn, best, regret) in enumerate(
         zip(turns, review.best_actions, review.regrets, strict=True)
     ):

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -80,3 +81,9 @@ def test_a_loss_that_never_ends_is_not_put_down_to_luck():
     assert figure(output, "Difference") == 8 + 2 * 5 + 2 * 5
     assert "raise the cost for ever" in output
     assert "luck" not in output
+
+
+def test_the_manual_shows_the_summary_that_is_printed():
+    manual = (Path(__file__).parents[2] / "docs" / "teaching.md").read_text(encoding="utf-8")
+    printed = summary(play("12\n0\n3\n0\n", "LimitedDeficit", "--periods", "4"))
+    assert " ".join(printed.split()) in " ".join(manual.split())
