@@ -1,5 +1,6 @@
 """The environment as the stable-baselines3 agents see it while they train."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,12 @@ from gymnasium import spaces
 
 from invgym.envs.batch import Outputs
 from invgym.envs.registry import EPISODE_LENGTH
-from invgym.learning.deciders import box_choice, menu_for, menu_masks, scaling_for
+from invgym.learning.deciders import box_choice, levels_reached, menu_for, menu_masks, scaling_for
 from invgym.learning.vec_env import NativeVecEnv
 from invgym.solvers.model import Ints
 from invgym.systems.base import System
 
-STEPS_REMEMBERED = 200  # of the vector environment, in the running mean and spread of the reward
+STEPS_REMEMBERED = 200  # of the vector environment, for the running statistics
 
 
 class Classroom(NativeVecEnv):
@@ -32,6 +33,13 @@ class Classroom(NativeVecEnv):
         if head != "order":
             self.action_space = spaces.Box(-1, 1, (1,)) if head == "box" else spaces.Discrete(len(self.menu))
         self._mean, self._variance, self._steps = 0.0, 0.0, 0
+        self._levels: deque[tuple[int, int] | None] = deque(maxlen=STEPS_REMEMBERED)
+
+    @property
+    def levels(self) -> tuple[int, int] | None:
+        """The range of the positions after ordering in recent steps."""
+        spans = [span for span in self._levels if span]
+        return (min(low for low, _ in spans), max(high for _, high in spans)) if spans else None
 
     def _scaled(self, observations: np.ndarray) -> np.ndarray:
         return observations @ self._matrix + self._offset
@@ -43,6 +51,7 @@ class Classroom(NativeVecEnv):
         if self.head != "order":
             actions = box_choice(self.menu, actions[:, 0]) if self.head == "box" else self.menu[actions]
         super().step_async(actions)
+        self._before = self.native._batch.states.copy()
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, ended, infos = super().step_wait()
@@ -58,6 +67,7 @@ class Classroom(NativeVecEnv):
         return self._scaled(observations), rewards, ended, infos
 
     def _infos(self, taken: Ints, outputs: Outputs) -> list[dict[str, Any]]:
+        self._levels.append(levels_reached(self.system, self._before, taken))
         return [{}] * self.num_envs
 
     def _masks(self) -> np.ndarray:

@@ -102,4 +102,28 @@ class Lookup:
         return self.actions[self._tree.query(states)[1]]
 
 
-Decider = Network | Lookup
+@dataclass(frozen=True)
+class Decider:
+    """A network or a table, held to the positions after ordering that its training last saw.
+
+    Beyond them it has learned nothing. A long-run cost is unforgiving there: a region where the stock only
+    grows decides the whole score, even if it is entered once in a trillion periods.
+    """
+
+    choose: Network | Lookup
+    levels: tuple[int, int] | None
+
+    def __call__(self, system: System, states: Ints) -> Ints:
+        quantities = self.choose(system, states)
+        if self.levels is None:
+            return quantities
+        positions = system.positions(states)
+        return np.maximum(np.clip(positions + quantities, *self.levels) - positions, 0)
+
+
+def levels_reached(system: System, states: Ints, quantities: Ints) -> tuple[int, int] | None:
+    """The least position after a decision, and the greatest after an order. None if there are no orders."""
+    if not orders_quantities(system):
+        return None
+    levels = system.positions(states) + quantities
+    return int(levels.min()), int(levels.max(where=quantities > 0, initial=levels.min()))

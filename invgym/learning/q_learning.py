@@ -17,12 +17,13 @@ from invgym.envs.registry import EPISODE_LENGTH
 from invgym.envs.vector import InventoryVectorEnv
 from invgym.errors import TooLargeError
 from invgym.laws import Floats
-from invgym.learning.deciders import Decider, Lookup, menu_for, menu_masks
+from invgym.learning.deciders import Decider, Lookup, levels_reached, menu_for, menu_masks
 from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.indexing import StateIndex
 from invgym.systems.loops import TERMINATED, TRUNCATED
 
+UNTRIED = -np.inf  # optimism would lure the learner into ever larger stocks
 MAX_ENTRIES = 100_000_000
 TRUSTED_VISITS = 30  # per action: the final policy takes a rarer state's action from the nearest trusted one
 
@@ -41,19 +42,21 @@ def update(
     for i in range(len(rows)):
         row, choice = rows[i], choices[i]
         future = 0.0 if terminated[i] else values[next_rows[i], greedy[next_rows[i]]]
-        error = rewards[i] - average + future - values[row, choice]
+        if future == UNTRIED:  # nothing is known of the next state yet, so take it to be like this one
+            future = 0.0 if values[row, greedy[row]] == UNTRIED else values[row, greedy[row]]
         visits[row, choice] += 1
-        values[row, choice] += error / visits[row, choice] ** decay
+        value = values[row, choice] if visits[row, choice] > 1 else 0.0
+        error = rewards[i] - average + future - value
+        values[row, choice] = value + error / visits[row, choice] ** decay
         if choice == greedy[row]:
             average += average_rate * error
-            greedy[row] = np.argmax(values[row]) if error < 0 else choice
-        elif values[row, choice] > values[row, greedy[row]]:
-            greedy[row] = choice
+        if choice == greedy[row] or values[row, choice] > values[row, greedy[row]]:
+            greedy[row] = np.argmax(values[row])
     return average
 
 
 class Table:
-    """A row for each state seen so far, and a column for each quantity. Infeasible ones are worth −∞."""
+    """A row for each state seen so far, and a column for each quantity."""
 
     def __init__(self, system: System) -> None:
         self.system, self.menu = system, menu_for(system)
@@ -78,11 +81,11 @@ class Table:
                 old = getattr(self, name)
                 setattr(self, name, np.concatenate([old, np.zeros((new.stop, *old.shape[1:]), old.dtype)]))
         masks = menu_masks(self.system, self.menu, self.index.states[new])
-        self.values[new] = np.where(masks, 0, -np.inf)
+        self.values[new] = UNTRIED
         self.greedy[new] = self.first[new] = masks.argmax(axis=1)
         self.last[new] = self.first[new] + masks.sum(axis=1) - 1
 
-    def policy(self) -> Lookup:
+    def policy(self) -> Decider:
         seen = slice(len(self.index))
         choices = (self.last - self.first + 1)[seen]
         visits = self.visits[seen].sum(axis=1) / choices
@@ -90,7 +93,8 @@ class Table:
         if (choices > 1).any():
             trusted &= choices > 1  # a forced action says nothing of what to do nearby
         trusted[np.argmax(visits * (choices > 1))] = True
-        return Lookup(self.index.states[trusted], self.menu[self.greedy[seen][trusted]])
+        states, quantities = self.index.states[trusted], self.menu[self.greedy[seen][trusted]]
+        return Decider(Lookup(states, quantities), levels_reached(self.system, states, quantities))
 
 
 def learn(
@@ -99,11 +103,10 @@ def learn(
     count = min(max(settings["steps"] // 2000, 1), settings["n_envs"])
     envs = InventoryVectorEnv(system, count, None if system.episodic else EPISODE_LENGTH, "same_step")
     table, generator = Table(system), np.random.default_rng(seed)
-    exploration = min(settings["exploration"], 2 / system.reach)
     rows, average, done = table.rows(envs.reset(seed=seed << 20)[0]), 0.0, 0
     while done < settings["steps"]:
         choices = table.greedy[rows]
-        exploring = np.flatnonzero(generator.random(count) < exploration)
+        exploring = np.flatnonzero(generator.random(count) < settings["exploration"])
         choices[exploring] = generator.integers(table.first[rows[exploring]], table.last[rows[exploring]] + 1)
         _, step = envs.advance(table.menu[choices], masks=False)
         next_rows, done = table.rows(step.observations), done + count

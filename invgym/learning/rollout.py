@@ -9,22 +9,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
-from torch import nn
 
 from invgym.laws import Floats
-from invgym.learning.deciders import Decider, menu_for, orders_quantities, scaling_for
+from invgym.learning.deciders import Decider, menu_for, orders_quantities
 from invgym.learning.duels import Remembered, Simulator, duel
-from invgym.learning.networks import OrderLaw, exported, own_torch
+from invgym.learning.networks import own_torch
+from invgym.learning.student import Student
 from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.indexing import StateIndex
 
-GROWTH = 1.5  # of the budget from one generation to the next: late labels decide close calls
-ROUNDS = 5
+GROWTH = 1.3  # of the budget from one generation to the next: late labels decide close calls
+LEAST_DUELS = 60  # per state; many states with rough labels teach more than few with fine ones
+ROUNDS = 3
 DOUBT = 2.5  # standard errors within which a challenger stays in the race
 MAX_CHALLENGERS = 12
-BATCH = 512
 
 
 def learn(
@@ -35,18 +34,20 @@ def learn(
     deadlines = settings["steps"] * np.cumsum(shares) / shares.sum()
     policy, earlier = Remembered(system, _first_policy(simulator, deadlines[0] / 4)), system.start[None]
     with own_torch(seed):
-        student = Student(system, settings["width"])
+        student = Student(system, settings["width"], settings["label_weight"], settings["learning_rate"])
         for generation, deadline in enumerate(deadlines, 1):
             budget = max(deadline - simulator.steps, 1)
-            count = int(np.clip(budget / (300 * horizon), 8, settings["states"]))
+            count = int(np.clip(budget / (LEAST_DUELS * horizon), 8, settings["states"]))
             states, weights = _sample_states(simulator, policy, earlier, count, budget / 20)
             candidates = _candidates(simulator, states, policy(states))
-            labels = _label(simulator, policy, states, weights, candidates, horizon, deadline)
+            regrets, labels = _label(simulator, policy, states, weights, candidates, horizon, deadline)
             effort = min(settings["steps"] / 1e7, 1) * (3 if generation == len(deadlines) else 1)
-            student.fit(states, weights, candidates, labels, 50 + int(effort * settings["fit_steps"]))
-            policy, earlier = Remembered(system, partial(student.network(), system)), states
-            report(simulator.steps, student.network)
-    return student.network(), simulator.steps
+            student.fit(
+                states, weights, candidates, regrets, labels, 50 + int(effort * settings["fit_steps"])
+            )
+            policy, earlier = Remembered(system, partial(student.policy(), system)), states
+            report(simulator.steps, student.policy)
+    return student.policy(), simulator.steps
 
 
 def _first_policy(simulator: Simulator, budget: float) -> Callable[[Ints], Ints]:
@@ -112,12 +113,15 @@ def _candidates(simulator: Simulator, states: Ints, own: Ints) -> Ints:
     if orders_quantities(system):
         near, far = max(round(system.usual_action / 40), 1), max(round(system.usual_action / 3), 3)
         centre = np.where(own > 0, own, generator.integers(1, menu_for(system)[-1] // 2 + 2, len(own)))
-        others = [centre + step for step in (0, -near, near, -2 * near, 2 * near, -far, far)]
-        others += [
+        distant = [
+            centre - far,
+            centre + far,
             0 * own,
             0 * own + near,
-            np.where(own > 0, generator.choice(menu_for(system), len(own)), 2 * near),
+            generator.choice(menu_for(system), len(own)),
         ]
+        tried = generator.random((len(distant), len(own))) < max(300 / len(own), 0.15)  # they seldom win
+        others = [centre + step * near for step in (0, -1, 1, -2, 2)] + list(np.where(tried, distant, own))
     elif system.action_count <= MAX_CHALLENGERS:
         others = [0 * own + action for action in range(system.action_count)]
     else:
@@ -139,8 +143,8 @@ def _label(
     candidates: Ints,
     horizon: int,
     deadline: float,
-) -> Floats:
-    """For each candidate, about the probability that it is the best. Duels go to the races still open."""
+) -> tuple[Floats, Floats]:
+    """Each candidate's regret, and about the probability that it is the best. Duels go to the races still open."""
     counts, sums, squares = np.zeros((3, *candidates.shape))
     racing = candidates >= 0
     racing[:, 0] = False
@@ -170,49 +174,6 @@ def _label(
             * counts.sum()
             / (simulator.steps - began)
         )
-    draws = means + errors * simulator.generator.standard_normal((64, *means.shape))
-    return (draws.argmin(axis=2)[:, :, None] == np.arange(candidates.shape[1])).mean(axis=0)
-
-
-class Student:
-    def __init__(self, system: System, width: int) -> None:
-        self._system, self._scaling = system, scaling_for(system)
-        self._law = OrderLaw(system) if orders_quantities(system) else None
-        outputs = OrderLaw.OUTPUTS if self._law else system.action_count
-        self._layers = nn.Sequential(
-            nn.Linear(len(self._scaling[1]), width),
-            nn.ReLU(),
-            nn.Linear(width, width),
-            nn.ReLU(),
-            nn.Linear(width, outputs),
-        )
-
-    def network(self) -> Decider:
-        return exported(self._system, "order" if self._law else "scores", [self._layers])
-
-    def fit(self, states: Ints, weights: Floats, candidates: Ints, labels: Floats, steps: int) -> None:
-        inputs = torch.tensor(states @ self._scaling[0] + self._scaling[1], dtype=torch.float32)
-        actions, targets = torch.tensor(candidates.clip(0)), torch.tensor(labels, dtype=torch.float32)
-        shares = torch.tensor(weights, dtype=torch.float32)
-        optimiser = torch.optim.Adam(self._layers.parameters(), fused=True)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 1e-2, total_steps=steps, pct_start=0.1)
-        whole = len(states) <= BATCH
-        batches = (
-            None if whole else torch.multinomial(shares, steps * BATCH, replacement=True).view(steps, BATCH)
-        )
-        for step in range(steps):
-            rows = slice(None) if batches is None else batches[step]
-            outputs = self._layers(inputs[rows])
-            if self._law:
-                self._law.given(outputs[:, None])
-            chances = (
-                self._law.log_prob(actions[rows])
-                if self._law
-                else outputs.log_softmax(1).gather(1, actions[rows])
-            )
-            losses = -(chances * targets[rows]).sum(1)
-            optimiser.zero_grad()
-            (losses @ shares if whole else losses.mean()).backward()
-            nn.utils.clip_grad_norm_(self._layers.parameters(), 1.0)
-            optimiser.step()
-            schedule.step()
+    draws = means + errors * simulator.generator.standard_normal((32, *means.shape))
+    labels = (draws.argmin(axis=2)[:, :, None] == np.arange(candidates.shape[1])).mean(axis=0)
+    return means - means.min(axis=1, keepdims=True), labels

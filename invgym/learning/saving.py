@@ -26,7 +26,7 @@ HEADS = "scores", "masked_scores", "order", "box"
 
 
 def save(agent: Agent, path: str | os.PathLike[str]) -> None:
-    decider = agent._decider
+    decider = agent._decider.choose
     if isinstance(decider, Lookup):
         kind, arrays = "lookup", {"states": decider.states, "actions": decider.actions}
     else:
@@ -36,6 +36,7 @@ def save(agent: Agent, path: str | os.PathLike[str]) -> None:
     document = {
         "format": FORMAT,
         "kind": kind,
+        "levels": agent._decider.levels,
         "env": registry.name_of(agent.system),
         "parameters": agent.system.parameters,
         "actions": agent._form.name,
@@ -65,9 +66,7 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
         kind: Any = type(target) if same_class else registry.system_class(document["env"])
         system = target if target and same_class and target.parameters == document["parameters"] else None
         system = system or kind(**document["parameters"])
-        agent = Agent(
-            system, _decider(document["kind"], arrays, system), **{name: document[name] for name in RECORD}
-        )
+        agent = Agent(system, _decider(document, arrays, system), **{name: document[name] for name in RECORD})
         if target is not None:
             agent.check_fits(target)
         return agent.in_form(form or document["actions"])
@@ -109,20 +108,22 @@ def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.nd
         raise InputError(f"{path} is not a saved agent, or is damaged: {error}") from None
 
 
-def _decider(kind: str, arrays: dict[str, np.ndarray], system: System) -> Decider:
+def _decider(document: dict[str, Any], arrays: dict[str, np.ndarray], system: System) -> Decider:
     if not all(np.isfinite(array).all() for array in arrays.values()):
         raise ValueError("an array is not finite")
-    decider: Decider
+    kind, levels = document["kind"], document["levels"]
+    choose: Network | Lookup
     if kind == "lookup":
         if len(arrays["states"]) != len(arrays["actions"]):
             raise ValueError("the table's columns differ in length")
-        decider = Lookup(arrays["states"], arrays["actions"])
+        choose = Lookup(arrays["states"], arrays["actions"])
     elif kind in HEADS:
         layers = tuple(
             (arrays[f"weights_{depth}"], arrays[f"biases_{depth}"]) for depth in range(len(arrays) // 2)
         )
-        decider = Network(kind, layers, arrays["menu"])
+        choose = Network(kind, layers, arrays["menu"])
     else:
         raise ValueError(f"unknown kind {kind!r}")
+    decider = Decider(choose, levels and (int(levels[0]), int(levels[1])))
     decider(system, system.start[None])  # arrays that don't fit together fail now
     return decider

@@ -1,48 +1,49 @@
-"""Each agent's tuned settings. They scale with the instance through `reach`, the periods that a decision spans."""
+"""Each agent's tuned settings. They scale with the instance through its `reach`, lead time and number of fields."""
 
 from collections.abc import Callable
 from typing import Any
 
+from invgym.learning.deciders import orders_quantities
 from invgym.systems.base import System
 
 Settings = dict[str, Any]
 
 
-def _gamma(system: System) -> float:
-    return 1.0 if system.episodic else round(1 - 1 / min(max(8 * system.reach, 30), 2000), 4)
+def _gamma(system: System, reaches: float) -> float:
+    """A discount that looks `reaches` times as far ahead as a decision's effect lasts."""
+    return 1.0 if system.episodic else round(1 - 1 / min(max(reaches * system.reach, 30), 2000), 4)
+
+
+def _actor_critic(system: System) -> Settings:
+    """An advantage takes in real rewards until an order has arrived, and trusts the critic after that."""
+    lead_time = getattr(system, "lead_time", 0)
+    gae_lambda, entropy, reaches = round((lead_time + 2) / (lead_time + 4), 3), 0.03, 8
+    if system.episodic:
+        gae_lambda = 0.7
+    elif not orders_quantities(system):
+        gae_lambda, entropy, reaches = (gae_lambda, 0.02, 8) if lead_time else (0.3, 0.1, 16)
+    return {
+        "width": 64,
+        "learning_rate": 3e-3,
+        "gamma": _gamma(system, reaches),
+        "gae_lambda": gae_lambda,
+        "ent_coef": entropy,
+    }
 
 
 def _ppo(system: System) -> Settings:
-    return {
-        "steps": 1_500_000,
-        "n_envs": 256,
-        "n_steps": 32,
-        "batch_size": 1024,
-        "n_epochs": 2,
-        "width": 64,
-        "learning_rate": 3e-3,
-        "gamma": _gamma(system),
-        "gae_lambda": 0.6,
-        "ent_coef": 0.03,
-    }
+    scale = 2 if system.episodic else 1  # one reward an episode says less than one a period
+    sizes = {"steps": 2_000_000 * scale, "n_envs": 256 * scale, "n_steps": 32, "batch_size": 1024 * scale}
+    return sizes | {"n_epochs": 2} | _actor_critic(system)
 
 
 def _maskable_ppo(system: System) -> Settings:
-    return _ppo(system) | {"steps": 1_000_000}
+    return _ppo(system) | {"steps": 600_000, "n_envs": 256, "n_steps": 16, "batch_size": 1024}
 
 
 def _a2c(system: System) -> Settings:
-    return {
-        "steps": 1_500_000,
-        "n_envs": 128,
-        "n_steps": 8,
-        "width": 64,
-        "learning_rate": 3e-3,
-        "gamma": _gamma(system),
-        "gae_lambda": 0.6,
-        "ent_coef": 0.03,
-        "normalize_advantage": True,
-    }
+    sizes = {"steps": 1_000_000, "n_envs": 128, "n_steps": 8}
+    return sizes | {"normalize_advantage": True} | _actor_critic(system)
 
 
 def _off_policy(system: System) -> Settings:
@@ -51,35 +52,43 @@ def _off_policy(system: System) -> Settings:
         "train_freq": 1,
         "gradient_steps": 1,
         "batch_size": 256,
-        "buffer_size": 100_000,
-        "learning_starts": 5_000,
+        "buffer_size": 50_000,
+        "learning_starts": 2_000,
         "width": 64,
         "learning_rate": 3e-3,
-        "gamma": _gamma(system),
+        "gamma": _gamma(system, 3),
     }
 
 
 def _dqn(system: System) -> Settings:
-    exploration = {"exploration_fraction": 0.3, "exploration_final_eps": 0.1}
-    return _off_policy(system) | exploration | {"steps": 400_000, "target_update_interval": 64 * 40}
+    exploration = {
+        "exploration_fraction": 0.2,
+        "exploration_final_eps": round(min(0.5 / system.reach, 0.1), 4),
+    }
+    return {"steps": 300_000} | _off_policy(system) | exploration | {"target_update_interval": 64 * 20}
 
 
 def _sac(system: System) -> Settings:
-    return _off_policy(system) | {"steps": 160_000, "tau": 0.05, "ent_coef": "auto_0.05"}
+    return {"steps": 100_000} | _off_policy(system) | {"tau": 0.1, "ent_coef": "auto_0.02"}
 
 
 def _q_learning(system: System) -> Settings:
-    return {"steps": 60_000_000, "n_envs": 2048, "exploration": 0.2, "step_size_decay": 0.7}
+    exploration = round(min(0.2, 2 / system.reach), 4)
+    return {"steps": 30_000_000, "n_envs": 2048, "exploration": exploration, "step_size_decay": 0.7}
 
 
 def _rollout(system: System) -> Settings:
+    # Two stocks that are both ordered up to a level soon meet. Two that wander take longer.
+    horizon = 10 + (3 if orders_quantities(system) else 5) * system.reach
     return {
-        "steps": 200_000_000,
-        "generations": 8,
-        "states": 4000,
-        "horizon": int(system.reach + 1 if system.episodic else min(10 + 5 * system.reach, 2000)),
-        "width": 96,
-        "fit_steps": 600,
+        "steps": 60_000_000 * min(len(system.fields), 4),
+        "generations": 10,
+        "states": 20_000,
+        "horizon": int(system.reach + 1 if system.episodic else min(horizon, 2000)),
+        "width": 64,
+        "learning_rate": 5e-3,
+        "label_weight": 0.1,
+        "fit_steps": 400,
     }
 
 

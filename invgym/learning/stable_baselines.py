@@ -11,7 +11,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor, nn, optim
 
 from invgym.learning.classroom import Classroom
-from invgym.learning.deciders import Decider, Network, orders_quantities
+from invgym.learning.deciders import Decider, orders_quantities
 from invgym.learning.networks import OrderLaw, exported, own_torch
 from invgym.systems.base import System
 
@@ -41,6 +41,20 @@ class OrderPolicy(ActorCriticPolicy):
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
         self.law.given(self.action_net(latent_pi))
         return self.law
+
+
+def keep_options_open(distribution: Any) -> None:
+    """Reward the mean log-probability of the feasible actions in place of the entropy.
+
+    A reset costs at once and pays later, so it is all but dropped before the critic has learned its worth.
+    The entropy's pull fades as a probability nears 0, and this one's does not.
+    """
+
+    def mean_log_probability() -> Tensor:
+        logits, masks = distribution.distribution.logits, getattr(distribution.distribution, "masks", None)
+        return logits.mean(1) if masks is None else (logits * masks).sum(1) / masks.sum(1)
+
+    distribution.entropy = mean_log_probability
 
 
 class Progress(BaseCallback):
@@ -80,10 +94,11 @@ def learn(
         "optimizer_class": optim.Adam,
     }
     network["optimizer_kwargs"] = {"fused": True}
+    classroom = Classroom(system, n_envs, head)
     with own_torch(seed):
         model = ALGORITHMS[name](
             OrderPolicy if head == "order" else "MlpPolicy",
-            Classroom(system, n_envs, head),
+            classroom,
             learning_rate=lambda left: first_rate * max(left, 0.01),
             policy_kwargs=network | ({"system": system} if head == "order" else {}),
             seed=seed,
@@ -91,10 +106,12 @@ def learn(
             **options,
         )
         model.env.seed(seed << 20)  # environment i takes the seed plus i, and runs must not share any
+        if hasattr(model.policy, "action_dist") and not orders_quantities(system):
+            keep_options_open(model.policy.action_dist)
         model.set_logger(Logger(None, []))  # the default makes a folder for every run
 
-        def snapshot() -> Network:
-            return exported(system, head, _actor(name, model.policy))
+        def snapshot() -> Decider:
+            return Decider(exported(system, head, _actor(name, model.policy)), classroom.levels)
 
         model.learn(
             steps,

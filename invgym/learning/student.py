@@ -1,0 +1,81 @@
+"""The network that the rollout agent fits to its labels."""
+
+import numpy as np
+import torch
+from torch import nn
+
+from invgym.laws import Floats
+from invgym.learning.deciders import Decider, levels_reached, orders_quantities, scaling_for
+from invgym.learning.networks import OrderLaw, exported
+from invgym.solvers.model import Ints
+from invgym.systems.base import System
+
+BATCH = 512
+LARGEST_REGRET = 30  # in typical regrets, so that a few disasters don't drown the close calls
+
+
+class Student:
+    """It minimises the regret of its choice among each state's candidates. That is linear in the noisy regrets,
+    so their errors cancel between neighbouring states. A little cross-entropy with the labels keeps a gradient
+    where the network is sure and wrong.
+    """
+
+    def __init__(self, system: System, width: int, label_weight: float, learning_rate: float) -> None:
+        self._system, self._scaling = system, scaling_for(system)
+        self._label_weight, self._learning_rate = label_weight, learning_rate
+        self._law = OrderLaw(system) if orders_quantities(system) else None
+        self._levels: tuple[int, int] | None = None
+        self._layers = nn.Sequential(
+            nn.Linear(len(self._scaling[1]), width),
+            nn.ReLU(),
+            nn.Linear(width, width),
+            nn.ReLU(),
+            nn.Linear(width, OrderLaw.OUTPUTS if self._law else system.action_count),
+        )
+
+    def policy(self) -> Decider:
+        return Decider(
+            exported(self._system, "order" if self._law else "scores", [self._layers]), self._levels
+        )
+
+    def _log_chances(self, inputs: torch.Tensor, actions: torch.Tensor) -> torch.Tensor:
+        outputs = self._layers(inputs)
+        if self._law is None:
+            return outputs.log_softmax(1).gather(1, actions)
+        self._law.given(outputs[:, None])
+        return self._law.log_prob(actions)
+
+    def fit(
+        self, states: Ints, weights: Floats, candidates: Ints, regrets: Floats, labels: Floats, steps: int
+    ) -> None:
+        """`candidates` has a row for each state, with −1 where there is none."""
+        best = candidates[np.arange(len(states)), regrets.argmin(axis=1)]
+        self._levels = levels_reached(self._system, states, best)
+        runners_up = np.where(regrets > 0, regrets, np.inf).min(axis=1)
+        typical = np.median(runners_up[np.isfinite(runners_up)]) if np.isfinite(runners_up).any() else 1.0
+        inputs, penalties, targets, absent, shares = (
+            torch.tensor(array, dtype=torch.float32)
+            for array in (
+                states @ self._scaling[0] + self._scaling[1],
+                np.minimum(regrets / typical, LARGEST_REGRET),
+                labels * self._label_weight,
+                np.where(candidates < 0, -np.inf, 0),
+                weights,
+            )
+        )
+        actions = torch.tensor(candidates.clip(0))
+        optimiser = torch.optim.Adam(self._layers.parameters(), fused=True)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, self._learning_rate, steps, pct_start=0.1)
+        few = len(states) <= BATCH
+        batches = (
+            None if few else torch.multinomial(shares, steps * BATCH, replacement=True).view(steps, BATCH)
+        )
+        for step in range(steps):
+            rows = slice(None) if batches is None else batches[step]
+            chances = self._log_chances(inputs[rows], actions[rows])
+            losses = ((chances + absent[rows]).softmax(1) * penalties[rows] - chances * targets[rows]).sum(1)
+            optimiser.zero_grad()
+            (losses @ shares if few else losses.mean()).backward()
+            nn.utils.clip_grad_norm_(self._layers.parameters(), 1.0, foreach=True)
+            optimiser.step()
+            schedule.step()
