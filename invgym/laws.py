@@ -281,18 +281,19 @@ def _constant(value: float) -> dict[str, Any]:
 def _scipy_spec(frozen: Any) -> dict[str, Any]:
     from scipy import stats
 
-    family: Any = getattr(frozen, "dist", frozen)
-    if getattr(stats, str(family.name), None).__class__ is not family.__class__:
+    family = getattr(frozen, "dist", frozen)
+    name = str(family.name)
+    if type(getattr(stats, name, None)) is not type(family):
         # A user's own distribution has no name to be saved under, so keep its whole-unit probabilities.
         if hasattr(frozen, "pmf") and (frozen.support()[0] < 0 or np.any(getattr(family, "xk", 0) % 1)):
             raise InputError("a discrete law must take whole values from 0 up")
         half = 0.0 if hasattr(frozen, "pmf") else 0.5
         return {"law": "pmf", "probabilities": _from_tail(lambda k: frozen.sf(k + half))}
-    if family.name == "poisson" and np.array_equal(frozen.support(), (0, np.inf)):
+    if name == "poisson" and np.array_equal(frozen.support(), (0, np.inf)):
         return {"law": "poisson", "mean": float(frozen.mean())}
     return {
         "law": "scipy",
-        "name": family.name,
+        "name": name,
         "args": [np.asarray(value).tolist() for value in frozen.args],
         "kwds": {key: np.asarray(value).tolist() for key, value in frozen.kwds.items()},
     }

@@ -63,7 +63,7 @@ def register_built_in() -> None:
 
 
 def register(system: type[System], version: int = 0) -> str:
-    """Register a `PlainSystem` subclass with Gymnasium. Returns its id, ``invgym/<class name>-v<version>``."""
+    """Register a `PlainSystem` subclass with Gymnasium. Returns its id: ``invgym/<Class>-v<version>``."""
     from invgym.systems.base import System
 
     if not (isinstance(system, type) and issubclass(system, System)):

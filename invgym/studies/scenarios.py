@@ -100,11 +100,9 @@ def _read(path: Path) -> Scenario:
             raise InputError(
                 f"{path} is larger than the {MAX_FILE_BYTES // 10**6} MB that a scenario file may be"
             )
-        document = tomllib.loads(_decode(path.read_bytes()))
+        document = _parse(path.read_bytes(), path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
     if isinstance(version := document.pop("format", FORMAT), bool) or not isinstance(version, int | float):
         raise InputError(f"{path}: format must be a whole number such as {FORMAT}, not {version!r}")
     if version != FORMAT:
@@ -113,7 +111,7 @@ def _read(path: Path) -> Scenario:
         )
     env, name, table = (
         document.pop("env", None),
-        document.pop("name", path.stem),
+        document.pop("name", None) or path.stem,
         document.pop("parameters", {}),
     )
     if not isinstance(env, str) or not isinstance(table, dict):
@@ -125,12 +123,17 @@ def _read(path: Path) -> Scenario:
     return Scenario(str(name), registry.find(env) or env, document | table)
 
 
-def _decode(raw: bytes) -> str:
+def _parse(raw: bytes, path: Path) -> dict[str, Any]:
+    """UTF-8, 16 or 32. A legacy code page does not say which it is, so it can pass in comments only."""
+    text = raw.decode(json.detect_encoding(raw), errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+    for number, line in enumerate(text.split("\n"), 1):
+        if "\N{REPLACEMENT CHARACTER}" in line.partition("#")[0]:
+            raise InputError(f"line {number} of {path} is not in UTF-8; save the file with that encoding")
     try:
-        text = raw.decode(json.detect_encoding(raw))  # UTF-8, 16 or 32, by its mark or its zero bytes
-    except UnicodeDecodeError:  # only names and comments can be outside ASCII, so no figure can be misread
-        text = raw.decode("cp1252")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -18,11 +18,10 @@ from invgym.systems.demand import NO_FLOOR, Demand, DemandSystem, Exposure, dema
 from invgym.systems.draws import Stream
 from invgym.systems.exploration import Branches
 from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
-from invgym.systems.occupancy import policy_occupancy
 from invgym.systems.parameters import Accounting, Cost
 from invgym.systems.pipeline import Bounds, PipelineSystem, order_range, pass_along
 from invgym.systems.policy import Policy
-from invgym.systems.rules import SS, BaseStock, descend, position_policy
+from invgym.systems.rules import SS, BaseStock, position_policy
 
 ORDERING, HOLDING, BACKLOG, SHORTAGE = range(COSTS, COSTS + 4)
 
@@ -268,13 +267,8 @@ class Backlog(PipelineSystem, DemandSystem):
 
     def _best_base_stock(self) -> Policy:
         levels = np.arange(self.bounds.min_level, self.bounds.capacity + 1)
-        best = len(levels) - 1 - int(np.argmin(self._level_costs(levels)[::-1]))
-
-        def policy(index: int) -> Policy:
-            return position_policy(self, BaseStock(int(levels[index])))
-
-        if self.phases > 1:
-            (best,) = descend(
-                lambda index: policy_occupancy(self, policy(index)).cost, [best], [len(levels) - 1]
-            )
-        return policy(best)
+        # A cycle is the wait for an order, and then idles at the level for as long as there is no demand.
+        idle = self.demand.pmf[0]
+        costs = (1 - idle) * sum(self._level_costs(levels, later) for later in range(self.phases))
+        costs += idle**self.phases * self._level_costs(levels)
+        return position_policy(self, BaseStock(int(levels[::-1][np.argmin(costs[::-1])])))

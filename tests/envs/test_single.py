@@ -38,7 +38,7 @@ def same(first, second):
 def test_both_libraries_checkers_are_silent(env_id, form):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(env_id, actions=form).unwrapped, skip_render_check=True)
+        check_env(gym.make(env_id, actions=form).unwrapped, skip_render_check=form != "quantity")
         check_env_for_sb3(gym.make(env_id, actions=form))
 
 

@@ -30,7 +30,9 @@ def assert_same(ours, theirs):
     assert_same_info(ours[-1], theirs[-1])
 
 
-@pytest.mark.parametrize(("mode", "form"), zip(AutoresetMode, ["quantity", "level", "box"], strict=True))
+@pytest.mark.parametrize(
+    ("mode", "form"), list(zip(AutoresetMode, ["quantity", "level", "box"], strict=True))
+)
 def test_it_plays_as_a_sync_vector_env_does(env_id, mode, form):
     options = {"max_episode_steps": 7, "actions": form}
     ours = gym.make_vec(env_id, num_envs=COUNT, autoreset_mode=mode, **options)

@@ -49,10 +49,15 @@ def test_a_format_1_file_is_read_for_ever():
     assert invgym.make(FORMAT_1).unwrapped.system == invgym.make("tijms-table5-rate3-lead2").unwrapped.system
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_as_other_editors_save_it(read, encoding, newline):
     assert read(FORMAT_1.read_text("utf-8").replace("\n", newline).encode(encoding)) == CAFE
+
+
+def test_pasted_spaces_and_legacy_comments_do_no_harm(read):
+    assert read('env\N{NO-BREAK SPACE}= "Backlog"').env == "Backlog-v0"
+    assert read('env = "Backlog"  # Køge'.encode("cp1252")).env == "Backlog-v0"
 
 
 def test_every_parameter_survives_saving(env_id, tmp_path):
@@ -72,7 +77,7 @@ def test_a_file_may_be_flat_and_may_start_from_an_instance(read):
     [
         ("", "needs a line such as env"),
         ("env = Backlog", "not valid TOML.* line 1"),
-        (b"\x81\x00\xff", "not valid TOML"),
+        ('env = "Backlog"\nname = "Склад"'.encode("cp1251"), "line 2 of .* is not in UTF-8"),
         ('format = 2\nenv = "Backlog"', "format 2.* upgrade"),
         ('format = "one"\nenv = "Backlog"', "format must be a whole number"),
         ('env = "Backlog"\ndemand = 1\n[parameters]\ndemand = 2', "demand twice"),
