@@ -7,7 +7,6 @@ import numpy as np
 from gymnasium import spaces
 
 from invgym.envs.batch import Outputs
-from invgym.envs.registry import EPISODE_LENGTH
 from invgym.learning.deciders import box_choice, levels_reached, menu_for, menu_masks, scaling_for
 from invgym.learning.vec_env import NativeVecEnv
 from invgym.solvers.model import Ints
@@ -25,8 +24,8 @@ class Classroom(NativeVecEnv):
 
     gives_masks = False
 
-    def __init__(self, system: System, num_envs: int, head: str) -> None:
-        super().__init__(system, num_envs, None if system.episodic else EPISODE_LENGTH)
+    def __init__(self, system: System, num_envs: int, head: str, episode_length: int) -> None:
+        super().__init__(system, num_envs, None if system.episodic else episode_length)
         self.system, self.head, self.menu = system, head, menu_for(system)
         self._matrix, self._offset = (array.astype(np.float32) for array in scaling_for(system))
         self.observation_space = spaces.Box(-np.inf, np.inf, self._offset.shape)

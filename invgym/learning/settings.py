@@ -14,6 +14,11 @@ def _gamma(system: System, reaches: float) -> float:
     return 1.0 if system.episodic else round(1 - 1 / min(max(reaches * system.reach, 30), 2000), 4)
 
 
+def _episode_length(system: System, reaches: float) -> int:
+    """Short episodes keep an untrained policy from piling up stock far beyond where a good one lives."""
+    return int(min(max(reaches * system.reach, 40), 5000))
+
+
 def _actor_critic(system: System) -> Settings:
     """An advantage takes in real rewards until an order has arrived, and trusts the critic after that."""
     lead_time = getattr(system, "lead_time", 0)
@@ -25,7 +30,9 @@ def _actor_critic(system: System) -> Settings:
     return {
         "width": 64,
         "learning_rate": 3e-3,
+        "actor_pace": 1.0 if system.episodic or orders_quantities(system) else 0.5,
         "gamma": _gamma(system, reaches),
+        "episode_length": _episode_length(system, 30),
         "gae_lambda": gae_lambda,
         "ent_coef": entropy,
     }
@@ -38,12 +45,18 @@ def _ppo(system: System) -> Settings:
 
 
 def _maskable_ppo(system: System) -> Settings:
-    return _ppo(system) | {"steps": 600_000, "n_envs": 256, "n_steps": 16, "batch_size": 1024}
+    return _ppo(system) | {
+        "steps": 600_000,
+        "n_envs": 256,
+        "n_steps": 16,
+        "batch_size": 1024,
+        "actor_pace": 0.2,
+    }
 
 
 def _a2c(system: System) -> Settings:
     sizes = {"steps": 1_000_000, "n_envs": 128, "n_steps": 8}
-    return sizes | {"normalize_advantage": True} | _actor_critic(system)
+    return sizes | {"normalize_advantage": True} | _actor_critic(system) | {"actor_pace": 0.1}
 
 
 def _off_policy(system: System) -> Settings:
@@ -55,8 +68,9 @@ def _off_policy(system: System) -> Settings:
         "buffer_size": 50_000,
         "learning_starts": 2_000,
         "width": 64,
-        "learning_rate": 3e-3,
+        "learning_rate": 1.5e-3,
         "gamma": _gamma(system, 3),
+        "episode_length": _episode_length(system, 6),
     }
 
 

@@ -7,8 +7,9 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
-from torch import Tensor, nn, optim
+from torch import Tensor, nn, optim, tensor
 
 from invgym.learning.classroom import Classroom
 from invgym.learning.deciders import Decider, orders_quantities
@@ -17,6 +18,7 @@ from invgym.systems.base import System
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable_ppo": MaskablePPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
 HEADS = {"maskable_ppo": "masked_scores", "dqn": "scores", "sac": "box"}
+CRITIC_HEAD_START = 0.02  # as a share of the steps
 LEAST_UPDATES = 40  # a small budget runs fewer environments, so that it still makes about this many
 
 
@@ -36,7 +38,6 @@ class OrderPolicy(ActorCriticPolicy):
         super()._build(lr_schedule)
         self.action_net = nn.Linear(self.mlp_extractor.latent_dim_pi, OrderLaw.OUTPUTS)
         self.init_weights(self.action_net, gain=0.01)
-        self.optimizer = self.optimizer_class(self.parameters(), **self.optimizer_kwargs)
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
         self.law.given(self.action_net(latent_pi))
@@ -57,16 +58,33 @@ def keep_options_open(distribution: Any) -> None:
     distribution.entropy = mean_log_probability
 
 
+def let_critic_lead(model: Any, actor_pace: float, steps: int) -> None:
+    """With a lead time only the critic knows what an order is worth, so the actor starts later and moves slower."""
+    policy = model.policy
+    nn.init.zeros_(policy.value_net.weight)  # a random critic would give confident nonsense
+    parts = _actor(model), [policy.mlp_extractor.value_net, policy.value_net]
+    policy.optimizer = optim.Adam(
+        [{"params": nn.ModuleList(part).parameters()} for part in parts], fused=True
+    )
+
+    def set_pace(optimiser: optim.Optimizer, *_: Any) -> None:
+        actor, critic = optimiser.param_groups
+        actor["lr"] = critic["lr"] * actor_pace * (model.num_timesteps >= CRITIC_HEAD_START * steps)
+
+    policy.optimizer.register_step_pre_hook(set_pace)
+
+
 class Progress(BaseCallback):
-    """Reports, and lets the entropy bonus fall to 0 along with the learning rate."""
+    """Reports. For an actor-critic it also lets the entropy bonus fall to 0."""
 
     def __init__(self, steps: int, entropy: Any, report: Callable[[int], None]) -> None:
         super().__init__()
         self._steps, self._entropy, self._report = steps, entropy, report
 
     def _on_rollout_start(self) -> None:
-        if isinstance(self._entropy, float) and not isinstance(self.model, SAC):
-            self.model.ent_coef = self._entropy * max(1 - self.num_timesteps / self._steps, 0) ** 2  # type: ignore[attr-defined]
+        if isinstance(self.model, OnPolicyAlgorithm):
+            share = self.num_timesteps / self._steps
+            self.model.ent_coef = self._entropy * max(1 - share, 0) ** 2
         self._report(self.num_timesteps)
 
     def _on_step(self) -> bool:
@@ -79,6 +97,7 @@ def learn(
     head = HEADS.get(name, "order" if orders_quantities(system) else "scores")
     options = dict(settings)
     steps, first_rate, width = options.pop("steps"), options.pop("learning_rate"), options.pop("width")
+    actor_pace = options.pop("actor_pace", None)
     rollout = options.get("n_steps", options.get("train_freq"))
     most_envs = options.pop("n_envs")
     n_envs = min(max(steps // (LEAST_UPDATES * rollout), 2), most_envs)
@@ -94,7 +113,7 @@ def learn(
         "optimizer_class": optim.Adam,
     }
     network["optimizer_kwargs"] = {"fused": True}
-    classroom = Classroom(system, n_envs, head)
+    classroom = Classroom(system, n_envs, head, options.pop("episode_length"))
     with own_torch(seed):
         model = ALGORITHMS[name](
             OrderPolicy if head == "order" else "MlpPolicy",
@@ -106,12 +125,17 @@ def learn(
             **options,
         )
         model.env.seed(seed << 20)  # environment i takes the seed plus i, and runs must not share any
-        if hasattr(model.policy, "action_dist") and not orders_quantities(system):
-            keep_options_open(model.policy.action_dist)
+        if isinstance(model, OnPolicyAlgorithm):
+            let_critic_lead(model, actor_pace, steps)
+            if head != "order":
+                keep_options_open(model.policy.action_dist)
+            if head == "masked_scores" and orders_quantities(system):  # even odds would flood the store
+                leaning = tensor(-classroom.menu / max(0.6 * system.usual_action, 1))
+                model.policy.action_net.bias.data.copy_(leaning)
         model.set_logger(Logger(None, []))  # the default makes a folder for every run
 
         def snapshot() -> Decider:
-            return Decider(exported(system, head, _actor(name, model.policy)), classroom.levels)
+            return Decider(exported(system, head, _actor(model)), classroom.levels)
 
         model.learn(
             steps,
@@ -121,9 +145,9 @@ def learn(
     return snapshot(), model.num_timesteps
 
 
-def _actor(name: str, policy: Any) -> list[nn.Module]:
-    if name == "dqn":
-        return [policy.q_net]
-    if name == "sac":
-        return [policy.actor.latent_pi, policy.actor.mu]
-    return [policy.mlp_extractor.policy_net, policy.action_net]
+def _actor(model: Any) -> list[nn.Module]:
+    if isinstance(model, DQN):
+        return [model.q_net]
+    if isinstance(model, SAC):
+        return [model.actor.latent_pi, model.actor.mu]
+    return [model.policy.mlp_extractor.policy_net, model.policy.action_net]
