@@ -1,0 +1,18 @@
+"""Draws the optimal policy of each environment's default instance, for the pages in docs/systems."""
+
+import re
+from pathlib import Path
+
+import invgym
+from invgym.files import replacing
+from invgym.studies.suites import SUITES
+
+IMAGES = Path(__file__).parents[1] / "docs/images"
+
+if __name__ == "__main__":
+    for name in SUITES["defaults"].scenarios:
+        words = re.findall("[A-Z][a-z]+", name)
+        path = IMAGES / f"{'-'.join(words).lower()}.png"
+        with replacing(path) as scratch:
+            invgym.solve(invgym.make(name)).plot().savefig(scratch, dpi=110)
+        print(f"Drew {path}")
