@@ -1,0 +1,73 @@
+"""The manual's examples run, its links lead somewhere, and its parameter tables are the classes' own."""
+
+import re
+from pathlib import Path
+from unittest.mock import patch
+
+import gymnasium as gym
+import pytest
+
+import invgym
+from invgym.envs import registry
+
+ROOT = Path(__file__).parents[1]
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*MANUAL, *sorted(ROOT.glob("baselines/*.md")), *sorted(ROOT.glob("agents/*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def label(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def examples(page):
+    """Each Python block, moved down to its line of the page so that a traceback points there."""
+    text = read(page)
+    blocks = (block for block in BLOCK.finditer(text) if block[1] == "python")
+    return ["\n" * text.count("\n", 0, block.start(2)) + block[2] for block in blocks]
+
+
+def prose(page):
+    return BLOCK.sub("", read(page))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def leads_somewhere(page, link):
+    path, _, anchor = link.partition("#")
+    target = page.parent / path if path else page
+    return target.exists() and (not anchor or target.suffix != ".md" or anchor in anchors(target))
+
+
+@pytest.mark.parametrize("page", [page for page in MANUAL if examples(page)], ids=label)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    with patch.dict(gym.registry), patch.dict(registry._own_systems):  # a page may register a system
+        for example in examples(page):
+            exec(compile(example, str(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=label)
+def test_relative_links_and_images_exist(page):
+    links = re.findall(r'(?:\]\(|src="|href=")([^)"\s]+)', prose(page))
+    assert [link for link in links if ":" not in link and not leads_somewhere(page, link)] == []
+
+
+def test_a_system_s_page_has_its_parameters_and_their_defaults(env_id, default_env):
+    name = "-".join(re.findall("[A-Z][a-z]+", env_id)).lower()
+    section = read(ROOT / f"docs/systems/{name}.md").split("\n## Parameters\n")[1].split("\n## ")[0]
+    lines = (line for line in section.splitlines() if line.startswith("|"))
+    header, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:]] for line in lines)
+    written = [(row[0], row[header.index("Default")]) for row in rows]
+    system = default_env(env_id).unwrapped.system
+    assert sorted(parameter for parameter, _ in written) == sorted(type(system).model_fields)
+    env = invgym.make(env_id, **{parameter: eval(default) for parameter, default in written})
+    assert env.unwrapped.parameters == system.parameters
