@@ -83,8 +83,6 @@ if __name__ == "__main__":
     table("Poisson demand with mean 10", Staggered(demand=10))
     table("Wiener demand with mean 30 and sd 3", Staggered(demand=wiener(30, 3)))
     slopes = sd_sensitivity(Staggered(demand=wiener(30, 3), instalments=0))
-    print(
-        f"One delivery: ∂κ/∂σ is {slopes.cost_slope:.4f}; the bound (5.9) is {slopes.cost_slope_bound:.3g}."
-    )
+    print(f"One delivery: ∂κ/∂σ is {slopes.cost_slope:.4f}; the bound (5.9) is {slopes.cost_slope_bound:.3g}.")
     draw()
     print(f"Drew {IMAGE}")

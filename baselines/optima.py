@@ -27,9 +27,7 @@ def page(suites: list[str]) -> str:
         for name in SUITES[suite].scenarios:
             best = invgym.solve(invgym.make(name))
             bound, rule = max(bound, best.error_bound), "–" if best.rule is None else best.rule
-            lines.append(
-                f"| {name} | {INSTANCES[name].env} | {len(best.states):,} | {best.cost:.6f} | {rule} |"
-            )
+            lines.append(f"| {name} | {INSTANCES[name].env} | {len(best.states):,} | {best.cost:.6f} | {rule} |")
     return OPENING.format(bound=10 ** math.ceil(math.log10(bound))) + "\n".join(lines) + "\n"
 
 

@@ -20,11 +20,7 @@ PLOT = Path(__file__).parents[1] / "docs" / "images" / "risk_split.png"
 RATES = {"arrival_rate": 1, "service_rate": 2, "request_rate": 3}  # λ, μ, ν
 MEANS = (1, 2)  # 1/k, 1/d
 SIZES = [{"law": "exponential", "mean": mean} for mean in MEANS]
-MODEL: dict[str, Any] = {
-    "transition": service_chain(**RATES),
-    "sizes": SIZES,
-    "request_rate": RATES["request_rate"],
-}
+MODEL: dict[str, Any] = {"transition": service_chain(**RATES), "sizes": SIZES, "request_rate": RATES["request_rate"]}
 HORIZON, BUDGET = 4, 24
 
 
@@ -52,9 +48,7 @@ def draw(best: Split) -> None:
     axes.text(0.83 * BUDGET, 0.25, "the busy mode's stock\nruns out first", ha="center")
     axes.plot(*lowest, "o", color="black")
     label = f"best split {best.stocks[0]:.2f} : {best.stocks[1]:.2f}\nrisk {best.risk.probability:.3f}"
-    axes.annotate(
-        label, lowest, (0, 45), textcoords="offset points", ha="center", arrowprops={"arrowstyle": "-"}
-    )
+    axes.annotate(label, lowest, (0, 45), textcoords="offset points", ha="center", arrowprops={"arrowstyle": "-"})
     axes.set(xlim=(0, BUDGET), ylim=(0, 1.02), xticks=range(0, BUDGET + 1, 4))
     axes.set_xlabel(f"Stock set aside for the idle mode (the busy mode has the rest of {BUDGET})")
     axes.set_ylabel(f"Probability of running out by time {HORIZON}")

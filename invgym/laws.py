@@ -14,15 +14,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
+from invgym.arrays import Floats
 from invgym.compiled import compiled
 from invgym.errors import InputError
 
 __all__ = ["Law", "as_law"]
-
-Floats = NDArray[np.float64]
 
 TAIL = 1e-12
 MAX_SUPPORT = 2_000_000
@@ -188,9 +187,7 @@ class Law:
         if math.isnan(lowest):
             raise InputError(f"the arguments are outside the range of scipy.stats.{family.name}")
         if isinstance(family, stats.rv_discrete) and not (lowest >= 0 and lowest.is_integer()):
-            raise InputError(
-                f"a discrete law must take whole values from 0 up, but this starts at {lowest:g}"
-            )
+            raise InputError(f"a discrete law must take whole values from 0 up, but this starts at {lowest:g}")
         return frozen
 
 
@@ -204,8 +201,7 @@ def as_law(written: Any) -> Law:
         written = _scipy_spec(written)
     if not isinstance(written, Mapping):
         raise InputError(
-            "a law is a Poisson mean, a frozen SciPy distribution, or a dict like "
-            '{"law": "geometric", "mean": 5}'
+            'a law is a Poisson mean, a frozen SciPy distribution, or a dict like {"law": "geometric", "mean": 5}'
         )
     name = written.get("law")
     if not isinstance(name, str) or name not in FIELDS:
@@ -258,9 +254,7 @@ def _simplest(spec: dict[str, Any]) -> dict[str, Any]:
             if variance == mean:
                 return {"law": "poisson", "mean": mean}
             if variance < mean or mean == 0:
-                raise InputError(
-                    f"a negative binomial needs 0 < mean <= variance, not {mean:g} and {variance:g}"
-                )
+                raise InputError(f"a negative binomial needs 0 < mean <= variance, not {mean:g} and {variance:g}")
         case {"law": "uniform", "low": low, "high": high} if low > high:
             raise InputError(f"low ({low:g}) must not exceed high ({high:g})")
         case {"law": "uniform", "low": low, "high": high} if low == high:

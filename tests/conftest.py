@@ -132,9 +132,7 @@ def assert_simulator_agrees():
         envs = gym.make_vec(env.spec.id, num_envs=paths, **env.spec.kwargs)
         *costs, unmet, demand = _sampled_totals(envs, policy)
         samples = dict(zip(score.costs, costs, strict=True)) | {"total": sum(costs)}
-        errors = {
-            kind: samples[kind] - exact for kind, exact in (score.costs | {"total": score.cost}).items()
-        }
+        errors = {kind: samples[kind] - exact for kind, exact in (score.costs | {"total": score.cost}).items()}
         if score.fill_rate is not None:
             errors["unmet"] = unmet - (1 - score.fill_rate) * demand
         for kind, error in errors.items():

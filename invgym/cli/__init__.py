@@ -15,9 +15,7 @@ from invgym.cli.solve import solve
 from invgym.cli.train import train
 from invgym.errors import InvgymError
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(list_scenarios)
 for command in (solve, train, evaluate, benchmark, play, fit):
     app.command()(command)
@@ -31,9 +29,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Inventory environments with exact optima."""
 
@@ -41,9 +37,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(
-                errors="replace"
-            )  # a legacy code page lacks some letters of the authors' names
+            stream.reconfigure(errors="replace")  # a legacy code page lacks some letters of the authors' names
     try:
         app(arguments, prog_name="invgym")
     except InvgymError as error:

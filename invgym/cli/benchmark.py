@@ -25,8 +25,7 @@ def benchmark(
     agents: Annotated[
         list[str] | None,
         typer.Option(
-            "--agent",
-            help="An agent's name, all, or module:function. Repeat it, or use commas. [default: the suite's]",
+            "--agent", help="An agent's name, all, or module:function. Repeat it, or use commas. [default: the suite's]"
         ),
     ] = None,
     seeds: Annotated[

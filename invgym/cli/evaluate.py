@@ -7,16 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from invgym.cli.comparison import summary
-from invgym.cli.options import (
-    JsonOption,
-    ScenarioArgument,
-    SeedOption,
-    SetOption,
-    console,
-    percent,
-    print_json,
-    table,
-)
+from invgym.cli.options import JsonOption, ScenarioArgument, SeedOption, SetOption, console, percent, print_json, table
 from invgym.errors import InputError, InvgymError, TooLargeError
 from invgym.studies.scenarios import import_object, load_scenario
 
@@ -24,10 +15,7 @@ from invgym.studies.scenarios import import_object, load_scenario
 def evaluate(
     scenario: ScenarioArgument,
     policy: Annotated[
-        str,
-        typer.Argument(
-            metavar="POLICY", help="A saved agent, a heuristic's name, optimal, or module:function."
-        ),
+        str, typer.Argument(metavar="POLICY", help="A saved agent, a heuristic's name, optimal, or module:function.")
     ],
     settings: SetOption = None,
     method: Annotated[str, typer.Option(help="auto, exact or simulate.")] = "auto",
@@ -57,9 +45,7 @@ def evaluate(
         console(stderr=True).print(f"The mistakes are left out: {error}")
     if as_json:
         named = {"scenario": chosen.name, "policy": policy}
-        print_json(
-            named | summary(score, getattr(found, "rule", None)) | {"mistakes": list(map(asdict, worst))}
-        )
+        print_json(named | summary(score, getattr(found, "rule", None)) | {"mistakes": list(map(asdict, worst))})
         return
     figures = table(chosen.name, policy, right=(policy,))
     figures.add_row("cost", f"{score.cost:.6f}" + ("" if score.exact else f" ± {score.stderr:.2g}"))

@@ -18,8 +18,7 @@ def fit(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV file or a workbook, up to 50 MB.")],
     scenario: Annotated[
-        str | None,
-        Option("--scenario", metavar="SCENARIO", help="Find each item's optimal rule in this scenario."),
+        str | None, Option("--scenario", metavar="SCENARIO", help="Find each item's optimal rule in this scenario.")
     ] = None,
     settings: SetOption = None,
     holdout: Annotated[
@@ -33,9 +32,7 @@ def fit(
         Path | None, Option(metavar="DIR", help="Write items.csv, and a scenario file for each item.")
     ] = None,
     as_json: JsonOption = False,
-    workers: Annotated[
-        int | None, Option(min=1, help="Processes to solve with.  [default: all cores]")
-    ] = None,
+    workers: Annotated[int | None, Option(min=1, help="Processes to solve with.  [default: all cores]")] = None,
     layout: Annotated[
         Literal["auto", "rows", "columns", "records"],
         Option(help="A row per item, a column per item, or a row per date and item."),
@@ -47,9 +44,7 @@ def fit(
         list[str] | None, Option(metavar="COLUMN", help="The column of dates. Several make one date.")
     ] = None,
     quantity: Annotated[str | None, Option(metavar="COLUMN", help="The column of quantities.")] = None,
-    ignore: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="Leave a column out. May be repeated.")
-    ] = None,
+    ignore: Annotated[list[str] | None, Option(metavar="COLUMN", help="Leave a column out. May be repeated.")] = None,
     period: Annotated[
         Literal["auto", "day", "workday", "week", "month", "quarter", "year"],
         Option(help="The period to sum demand over."),
@@ -69,8 +64,7 @@ def fit(
     blanks: Annotated[Literal["missing", "zero"], Option(help="What a blank quantity means.")] = "missing",
     dashes: Annotated[Literal["stop", "missing", "zero"], Option(help="What a dash means.")] = "stop",
     repeats: Annotated[
-        Literal["stop", "add"],
-        Option(help="What to do with an item or a period that has two rows or columns."),
+        Literal["stop", "add"], Option(help="What to do with an item or a period that has two rows or columns.")
     ] = "stop",
     unlabelled: Annotated[
         Literal["stop", "above", "skip"], Option(help="What to do with a row that has no item or no date.")
@@ -118,9 +112,7 @@ def fit(
                 law=law,
                 holdout=holdout,
                 workers=workers or usable_cores(),
-                progress=lambda done, total: bar.update(
-                    task, description="Solving", completed=done, total=total
-                ),
+                progress=lambda done, total: bar.update(task, description="Solving", completed=done, total=total),
             )
 
     if as_json:

@@ -30,9 +30,7 @@ def list_scenarios(
     elif suite:
         rows = table("Instance", "Environment", "Parameters")
         for name, (env, parameters) in instances.items():
-            rows.add_row(
-                name, env, ", ".join(f"{key}={value}" for key, value in parameters.items()) or "defaults"
-            )
+            rows.add_row(name, env, ", ".join(f"{key}={value}" for key, value in parameters.items()) or "defaults")
         console().print(rows)
     else:
         _overview()

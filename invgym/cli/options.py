@@ -32,12 +32,7 @@ def console(*, stderr: bool = False) -> Console:
 
 def progress_bar() -> Progress:
     """A bar on standard error. Its task's description is the text beside it."""
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     return Progress(*columns, console=console(stderr=True), redirect_stdout=False)
 
 

@@ -17,7 +17,7 @@ from invgym.errors import InputError, TooLargeError
 from invgym.studies.scenarios import load_scenario
 
 if TYPE_CHECKING:
-    from invgym.solvers.model import Ints
+    from invgym.arrays import Ints
     from invgym.studies.game import Game, Review, Turn
     from invgym.systems.base import System
 
@@ -133,9 +133,7 @@ def _outcome(turn: Turn) -> str:
     from invgym.envs.rendering.wording import amount
 
     short = f", {amount(turn.unmet)} short" if turn.unmet else ""
-    kinds = ", ".join(
-        f"{kind} {amount(cost)}" for kind, cost in turn.costs.items() if cost and kind != "cost"
-    )
+    kinds = ", ".join(f"{kind} {amount(cost)}" for kind, cost in turn.costs.items() if cost and kind != "cost")
     return f"demand {amount(turn.demand)}{short}; cost {amount(turn.cost)}{f' ({kinds})' if kinds else ''}"
 
 
@@ -149,9 +147,7 @@ def _sum_up(out: Console, game: Game) -> None:
         out.print(f"\nYour cost: {game.cost:,.2f}. There is no optimum to compare with: {error}")
         return
     out.print("", _decisions(game.system, game.turns, review))
-    out.print(
-        "Best is the optimal decision where you stood. Regret is how much more yours costs on average.\n"
-    )
+    out.print("Best is the optimal decision where you stood. Regret is how much more yours costs on average.\n")
     totals = Table.grid("", "", padding=(0, 2))
     totals.columns[1].justify = "right"
     digits = _digits(game.system)
@@ -188,9 +184,7 @@ def _decisions(system: System, turns: list[Turn], review: Review) -> Table:
     headers = (step_name(system).capitalize(), *fields, "Yours", "Best", "Regret", *costs)
     rows = table(*headers, right=headers)
     rows.collapse_padding = True
-    for number, (turn, best, regret) in enumerate(
-        zip(turns, review.best_actions, review.regrets, strict=True)
-    ):
+    for number, (turn, best, regret) in enumerate(zip(turns, review.best_actions, review.regrets, strict=True)):
         cells = [str(number + 1), *map(str, _state_columns(system, turn.state).values()), names[turn.action]]
         cells += [names[best], f"{regret:,.{_digits(system)}f}"] if regret else [names[turn.action], "0"]
         if costs:

@@ -17,20 +17,12 @@ if TYPE_CHECKING:
 
 SHOWN_DECISIONS = 15
 JSON_STATES = 10_000
-CRITERIA = {
-    "average": "long-run average cost per period",
-    "episode": "expected cost of an episode",
-    "discounted": "expected discounted cost",
-    "finite_horizon": "expected cost over the horizon",
-}
 
 
 def solve(
     scenario: ScenarioArgument,
     settings: SetOption = None,
-    method: Annotated[
-        str, typer.Option(help="auto, policy_iteration, value_iteration or linear_programme.")
-    ] = "auto",
+    method: Annotated[str, typer.Option(help="auto, policy_iteration, value_iteration or linear_programme.")] = "auto",
     discount: Annotated[float | None, typer.Option(help="Minimise discounted cost with this factor.")] = None,
     horizon: Annotated[int | None, typer.Option(help="Minimise the cost of this many periods.")] = None,
     heuristics: Annotated[bool, typer.Option(help="Tune and score each heuristic too.")] = True,
@@ -38,6 +30,7 @@ def solve(
 ) -> None:
     """Show the optimum, its policy and each heuristic's gap."""
     from invgym.scoring import solving
+    from invgym.scoring.notebook import CRITERIA
 
     chosen = load_scenario(scenario, settings or ())
     env: Any = chosen.make()
@@ -72,9 +65,7 @@ def _decisions(best: Solution, fields: tuple[str, ...]) -> Table:
 
     if len(fields) == 1:
         pairs = sorted(zip(best.states[:, 0].tolist(), best.actions.tolist(), strict=True))
-        stretches = [
-            (action, [stock for stock, _ in run]) for action, run in groupby(pairs, lambda pair: pair[1])
-        ]
+        stretches = [(action, [stock for stock, _ in run]) for action, run in groupby(pairs, lambda pair: pair[1])]
         if len(stretches) <= SHOWN_DECISIONS:
             rows = table(*fields, "Optimal action", right=(*fields, "Optimal action"))
             for action, stocks in stretches:

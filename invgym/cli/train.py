@@ -27,12 +27,8 @@ SCORING_SHARE = 0.1  # of the time so far, that the bar's gap may take
 def train(
     scenario: ScenarioArgument,
     settings: SetOption = None,
-    agent: Annotated[
-        str, typer.Option(help="ppo, maskable_ppo, a2c, dqn, sac, q_learning or rollout.")
-    ] = "ppo",
-    steps: Annotated[
-        int | None, typer.Option(min=1, help="Environment steps. [default: the tuned budget]")
-    ] = None,
+    agent: Annotated[str, typer.Option(help="ppo, maskable_ppo, a2c, dqn, sac, q_learning or rollout.")] = "ppo",
+    steps: Annotated[int | None, typer.Option(min=1, help="Environment steps. [default: the tuned budget]")] = None,
     seed: SeedOption = 0,
     out: Annotated[Path | None, typer.Option(help="Where to save the agent.")] = None,
     as_json: JsonOption = False,
@@ -55,9 +51,7 @@ def train(
             bar.update(task, completed=done)
             if scoring <= SCORING_SHARE * (perf_counter() - began):
                 asked = perf_counter()
-                bar.update(
-                    task, description=f"{agent}, gap {percent(evaluate(env, policy, steps=20_000).gap)}"
-                )
+                bar.update(task, description=f"{agent}, gap {percent(evaluate(env, policy, steps=20_000).gap)}")
                 scoring += perf_counter() - asked
 
         trained = training.train(env, agent, steps=steps, seed=seed, callback=show)

@@ -11,10 +11,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 
+from invgym.arrays import Floats, Ints
 from invgym.envs.registry import system_class
 from invgym.errors import InputError
-from invgym.laws import Floats
-from invgym.solvers.model import Ints
 from invgym.systems.actions import ActionForm
 from invgym.systems.base import System
 from invgym.systems.draws import DRAW, Stream, scramble
@@ -49,9 +48,7 @@ class Batch:
     def __init__(self, system: System, form: str, size: int, time_limit: int | None, restarts: bool) -> None:
         self.system, self.form, self.size = system, ActionForm(system, form), size
         limits = [limit for limit in (time_limit, len(system.series)) if limit and limit > 0]
-        self.rules = Rules(
-            self.form.position_fields, self.form.idle_action, min(limits, default=NO_LIMIT), restarts
-        )
+        self.rules = Rules(self.form.position_fields, self.form.idle_action, min(limits, default=NO_LIMIT), restarts)
         self.start, self.series = system.start, np.array(system.series, np.int64)
         self.states = np.tile(self.start, (size, 1))
         self.streams = np.zeros((size, 2), np.uint64)  # the episode's stream, and the key that seeds the next
@@ -123,9 +120,7 @@ class Batch:
         except (TypeError, ValueError):
             rows = np.empty((0, 0))
         if rows.shape not in ((1, len(fields)), (self.size, len(fields))):
-            raise InputError(
-                f"{wrong}: a state is a list of {len(names)} numbers, or a dict, for {', '.join(names)}"
-            )
+            raise InputError(f"{wrong}: a state is a list of {len(names)} numbers, or a dict, for {', '.join(names)}")
         for (name, low, high, *_), column in zip(fields, rows.T, strict=True):
             if not ((column >= low) & (column <= high) & (column == np.round(column))).all():
                 raise InputError(f"{wrong}: {name} must be a whole number from {low} to {high}")
@@ -205,7 +200,5 @@ class Inventory:
 
 def checked_options(options: Mapping[str, Any] | None, *allowed: str) -> Mapping[str, Any]:
     if unknown := set(options or ()) - set(allowed):
-        raise InputError(
-            f"reset has no option {unknown.pop()!r}; it takes {' and '.join(map(repr, allowed))}"
-        )
+        raise InputError(f"reset has no option {unknown.pop()!r}; it takes {' and '.join(map(repr, allowed))}")
     return options or {}

@@ -24,23 +24,17 @@ class Entry(NamedTuple):
 
 
 BUILT_IN = {
-    "LimitedDeficit-v0": Entry(
-        "limited_deficit:LimitedDeficit", "Bartl: a limited deficit and a quantity discount"
-    ),
+    "LimitedDeficit-v0": Entry("limited_deficit:LimitedDeficit", "Bartl: a limited deficit and a quantity discount"),
     "Backlog-v0": Entry("backlog:Backlog", "Tijms: a lead time, full backlog and (s,S) rules"),
     "Staggered-v0": Entry("staggered:Staggered", "Gerencsér: orders that arrive in instalments"),
     "MarkovEnvironment-v0": Entry(
-        "markov_environment:MarkovEnvironment",
-        "Wojna and Kłodzińska: a reserve shared among goods",
-        ends=True,
+        "markov_environment:MarkovEnvironment", "Wojna and Kłodzińska: a reserve shared among goods", ends=True
     ),
     "Regeneration-v0": Entry("regeneration:Regeneration", "Voina: a wandering stock that can be reset"),
     "Buildup-v0": Entry("buildup:Buildup", "Voina: a stock that builds up and is wiped out"),
     "ReorderPoint-v0": Entry("reorder_point:ReorderPoint", "Voina: a fixed lot and urgent purchases"),
     "LostSales-v0": Entry("lost_sales:LostSales", "Zipkin: lost sales with a lead time"),
-    "ModulatedDemand-v0": Entry(
-        "modulated_demand:ModulatedDemand", "Song and Zipkin: demand that follows a chain"
-    ),
+    "ModulatedDemand-v0": Entry("modulated_demand:ModulatedDemand", "Song and Zipkin: demand that follows a chain"),
 }
 
 _own_systems: dict[str, type[System]] = {}

@@ -17,11 +17,7 @@ class InventoryEnv(Inventory, gym.Env[np.ndarray, Any]):  # type: ignore[misc]
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
-        self,
-        system: str | System,
-        actions: str = "quantity",
-        render_mode: str | None = None,
-        **parameters: Any,
+        self, system: str | System, actions: str = "quantity", render_mode: str | None = None, **parameters: Any
     ) -> None:
         self._set_up(system, parameters, render_mode)
         self._batch = Batch(self.system, actions, 1, time_limit=None, restarts=False)

@@ -7,9 +7,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from invgym.arrays import Ints
 from invgym.envs.batch import Batch, Inventory
 from invgym.errors import InputError
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 
 # These change nothing that a policy sees or does. Costs come from the system, so rewards don't matter.
@@ -88,8 +88,7 @@ def unwrap(env: Any) -> Unwrapped:
     if isinstance(env, str):
         raise InputError(f"expected an environment, not the text {env!r}; make one with invgym.make({env!r})")
     spaces = (
-        getattr(env, f"single_{name}", getattr(env, name, None))
-        for name in ("observation_space", "action_space")
+        getattr(env, f"single_{name}", getattr(env, name, None)) for name in ("observation_space", "action_space")
     )
     found = Unwrapped(env, *spaces)  # type: ignore[arg-type]
     while not isinstance(found.env, Inventory):
@@ -115,8 +114,7 @@ def _peel(layer: Any, found: Unwrapped) -> Any:
         return layer.native
     if name in ("SyncVectorEnv", "DummyVecEnv"):
         likeness = [
-            (each.system, each.env.action_form, list(map(type, each.translators)))
-            for each in map(unwrap, layer.envs)
+            (each.system, each.env.action_form, list(map(type, each.translators))) for each in map(unwrap, layer.envs)
         ]
         if any(each != likeness[0] for each in likeness):
             raise InputError(f"the environments in this {name} differ; pass one of them")

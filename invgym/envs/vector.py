@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from invgym.arrays import Ints
 from invgym.envs.batch import RENDER_FPS, RENDER_MODES, Batch, Inventory, Outputs, checked_options
 from invgym.envs.sharing import Sharer
 from invgym.errors import InputError
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.loops import COSTS, DEMAND, ENDED, INFEASIBLE, TERMINATED, TRUNCATED, UNMET, bind
 
@@ -62,9 +62,7 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
         if given.get("reset_mask") is not None:
             which = np.array(given["reset_mask"])
             if which.shape != (self.num_envs,) or which.dtype != bool or not which.any():
-                raise InputError(
-                    f"reset_mask must be a bool array of shape ({self.num_envs},) with a True in it"
-                )
+                raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},) with a True in it")
         if self._unfinished is None:
             self._batch.seed(slice(None), self.np_random.integers(2**63, size=self.num_envs))
             self._batch.restart(slice(None))
@@ -110,9 +108,7 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
     def advance(self, actions: Any, masks: bool = True) -> tuple[Ints, Outputs]:
         """The arrays of a step, with no `info` and no same-step reset. For adapters."""
         if self._unfinished is None or (self._mode is AutoresetMode.DISABLED and not self._unfinished.all()):
-            raise gym.error.ResetNeeded(
-                "reset the environments that have ended, or have not begun, before step()"
-            )
+            raise gym.error.ResetNeeded("reset the environments that have ended, or have not begun, before step()")
         taken, outputs = self._batch.form.whole(actions, self.num_envs), self._batch.outputs(masks)
         arguments = self._batch.arguments(taken, outputs)
         if self._call is None:
@@ -137,9 +133,7 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
         for i in np.flatnonzero(which[: len(self._histories)]):
             self._histories[i].clear()
 
-    def _info(
-        self, taken: Ints, outputs: Outputs, stepped: np.ndarray, observed: Any = None
-    ) -> dict[str, Any]:
+    def _info(self, taken: Ints, outputs: Outputs, stepped: np.ndarray, observed: Any = None) -> dict[str, Any]:
         costs: dict[str, np.ndarray] = {}
         for column, kind in enumerate(self.system.cost_kinds, COSTS):
             costs[kind], costs[f"_{kind}"] = outputs.reports[:, column], stepped

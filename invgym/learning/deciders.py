@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from invgym.laws import Floats
-from invgym.solvers.model import Ints
+from invgym.arrays import Floats, Ints
 from invgym.systems.base import System
 
 MENU_SIZE = 48

@@ -9,9 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import compiled
-from invgym.laws import Floats
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.draws import Stream
 from invgym.systems.indexing import StateIndex
@@ -72,9 +71,7 @@ def duel(simulator: Simulator, policy: Remembered, states: Ints, challengers: In
             actions = policy(pairs)
             if period == 0:
                 actions[1::2] = challengers[part]
-            left = _settle(
-                pairs, streams, owners, *simulator.advance(pairs, actions, streams), differences[part]
-            )
+            left = _settle(pairs, streams, owners, *simulator.advance(pairs, actions, streams), differences[part])
             if left == 0:
                 break
             pairs, streams = pairs[: 2 * left], streams[: 2 * left]
@@ -82,9 +79,7 @@ def duel(simulator: Simulator, policy: Remembered, states: Ints, challengers: In
 
 
 @compiled
-def _settle(
-    pairs: Ints, streams: Stream, owners: Ints, costs: Floats, ended: np.ndarray, differences: Floats
-) -> int:
+def _settle(pairs: Ints, streams: Stream, owners: Ints, costs: Floats, ended: np.ndarray, differences: Floats) -> int:
     """Book a period's costs, and move the duels that go on to the front. Returns how many do."""
     left = 0
     for i in range(len(pairs) // 2):

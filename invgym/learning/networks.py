@@ -34,10 +34,7 @@ class OrderLaw:
         self.width = NARROWEST + 0.7 * self.unit * softplus(outputs[..., 2])
 
     def log_prob(self, quantities: Tensor) -> Tensor:
-        above, below = (
-            (quantities + 0.5 - self.middle) / self.width,
-            (quantities - 0.5 - self.middle) / self.width,
-        )
+        above, below = ((quantities + 0.5 - self.middle) / self.width, (quantities - 0.5 - self.middle) / self.width)
         has_above, has_below = quantities < self.largest, quantities > 1  # the end quantities take the tails
         share = logsigmoid(above) * has_above + logsigmoid(-below) * has_below
         share = share + torch.log(-torch.expm1(-1 / self.width)) * (has_above & has_below)
@@ -57,10 +54,7 @@ class OrderLaw:
 def exported(system: System, head: str, modules: Iterable[nn.Module]) -> Network:
     """The linear layers in `modules`, with the input's scaling folded into the first and the head's into the last."""
     linears = [each for module in modules for each in module.modules() if isinstance(each, nn.Linear)]
-    layers = [
-        (each.weight.detach().double().numpy().T.copy(), each.bias.detach().double().numpy())
-        for each in linears
-    ]
+    layers = [(each.weight.detach().double().numpy().T.copy(), each.bias.detach().double().numpy()) for each in linears]
     matrix, offset = scaling_for(system)
     layers[0] = matrix @ layers[0][0], offset @ layers[0][0] + layers[0][1]
     if head == "order":

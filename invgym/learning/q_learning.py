@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import compiled
 from invgym.envs.registry import EPISODE_LENGTH
 from invgym.envs.vector import InventoryVectorEnv
 from invgym.errors import TooLargeError
-from invgym.laws import Floats
 from invgym.learning.deciders import Decider, Lookup, levels_reached, menu_for, menu_masks
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.indexing import StateIndex
 from invgym.systems.loops import TERMINATED, TRUNCATED
@@ -73,9 +72,7 @@ class Table:
 
     def _open_rows(self, new: slice) -> None:
         if new.stop * len(self.menu) > MAX_ENTRIES:
-            raise TooLargeError(
-                f"q_learning has met {new.stop:,} states, too many for a table; use ppo or rollout"
-            )
+            raise TooLargeError(f"q_learning has met {new.stop:,} states, too many for a table; use ppo or rollout")
         if new.stop > len(self.values):
             for name in ("values", "visits", "greedy", "first", "last"):
                 old = getattr(self, name)

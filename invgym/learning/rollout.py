@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from invgym.laws import Floats
+from invgym.arrays import Floats, Ints
 from invgym.learning.deciders import Decider, menu_for, orders_quantities
-from invgym.learning.duels import Remembered, Simulator, duel
+from invgym.learning.duels import DUELS_AT_ONCE, Remembered, Simulator, duel
 from invgym.learning.networks import own_torch
 from invgym.learning.student import Student
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.indexing import StateIndex
 
 GROWTH = 1.3  # of the budget from one generation to the next: late labels decide close calls
 LEAST_DUELS = 60  # per state; many states with rough labels teach more than few with fine ones
 ROUNDS = 3
+TRIAL_SHARE = 0.15
 DOUBT = 2.5  # standard errors within which a challenger stays in the race
 MAX_CHALLENGERS = 12
 
@@ -31,7 +31,9 @@ def learn(
 ) -> tuple[Decider, int]:
     simulator, horizon = Simulator(system, np.random.default_rng(seed)), settings["horizon"]
     shares = GROWTH ** np.arange(settings["generations"])
-    deadlines = settings["steps"] * np.cumsum(shares) / shares.sum()
+    finalists, policies = settings.get("finalists", 0), []
+    trial_steps = TRIAL_SHARE * settings["steps"] if finalists else 0
+    deadlines = (settings["steps"] - trial_steps) * np.cumsum(shares) / shares.sum()
     policy, earlier = Remembered(system, _first_policy(simulator, deadlines[0] / 4)), system.start[None]
     with own_torch(seed):
         student = Student(system, settings["width"], settings["label_weight"], settings["learning_rate"])
@@ -42,12 +44,36 @@ def learn(
             candidates = _candidates(simulator, states, policy(states))
             regrets, labels = _label(simulator, policy, states, weights, candidates, horizon, deadline)
             effort = min(settings["steps"] / 1e7, 1) * (3 if generation == len(deadlines) else 1)
-            student.fit(
-                states, weights, candidates, regrets, labels, 50 + int(effort * settings["fit_steps"])
-            )
+            student.fit(states, weights, candidates, regrets, labels, 50 + int(effort * settings["fit_steps"]))
             policy, earlier = Remembered(system, partial(student.policy(), system)), states
+            policies.append(student.policy())
             report(simulator.steps, student.policy)
-    return student.policy(), simulator.steps
+    best = _best_over_episodes(simulator, policies[-finalists:], trial_steps) if finalists else policies[-1]
+    return best, simulator.steps
+
+
+def _best_over_episodes(simulator: Simulator, policies: list[Decider], steps: float) -> Decider:
+    """The policy that costs least over the same episodes.
+
+    An episode passes through the same few early states every time, so one slip of the network there can undo a
+    generation, where in a continuing system it would be one state among many.
+    """
+    system = simulator.system
+    episodes = max(int(steps / len(policies) / system.reach), 1)
+    common = np.array_split(simulator.streams(episodes), 1 + episodes // DUELS_AT_ONCE)
+
+    def cost(decider: Decider) -> float:
+        policy, total = Remembered(system, partial(decider, system)), 0.0
+        for streams in map(np.copy, common):
+            states = np.tile(system.start, (len(streams), 1))
+            while len(states):
+                costs, ended = simulator.advance(states, policy(states), streams)
+                total += costs.sum()
+                if ended.any():
+                    states, streams = states[~ended], streams[~ended]
+        return total
+
+    return min(reversed(policies), key=cost)
 
 
 def _first_policy(simulator: Simulator, budget: float) -> Callable[[Ints], Ints]:
@@ -57,14 +83,9 @@ def _first_policy(simulator: Simulator, budget: float) -> Callable[[Ints], Ints]
         return lambda states: simulator.generator.integers(system.action_count, size=len(states))
     top = min(system.usual_action * (system.position_fields + 3) + 10, system.fields[0].high)
     levels = np.unique(np.linspace(0, top, 40).round()).astype(np.int64)
-    states, streams = (
-        np.tile(system.start, (len(levels), 1)),
-        simulator.streams(1).repeat(len(levels), axis=0),
-    )
+    states, streams = (np.tile(system.start, (len(levels), 1)), simulator.streams(1).repeat(len(levels), axis=0))
     periods = int(np.clip(budget / len(levels), 1, 2000))
-    costs = sum(
-        simulator.advance(states, levels - system.positions(states), streams)[0] for _ in range(periods)
-    )
+    costs = sum(simulator.advance(states, levels - system.positions(states), streams)[0] for _ in range(periods))
     return lambda states: levels[np.argmin(costs)] - system.positions(states)
 
 
@@ -72,9 +93,7 @@ def _nudged(simulator: Simulator, actions: Ints) -> Ints:
     system, generator = simulator.system, simulator.generator
     if not orders_quantities(system):
         return generator.integers(system.action_count, size=len(actions))
-    nudged = actions + np.rint(generator.laplace(0, max(system.usual_action / 4, 1), len(actions))).astype(
-        np.int64
-    )
+    nudged = actions + np.rint(generator.laplace(0, max(system.usual_action / 4, 1), len(actions))).astype(np.int64)
     return np.where(generator.random(len(actions)) < 0.2, 0, nudged)
 
 
@@ -113,23 +132,13 @@ def _candidates(simulator: Simulator, states: Ints, own: Ints) -> Ints:
     if orders_quantities(system):
         near, far = max(round(system.usual_action / 40), 1), max(round(system.usual_action / 3), 3)
         centre = np.where(own > 0, own, generator.integers(1, menu_for(system)[-1] // 2 + 2, len(own)))
-        distant = [
-            centre - far,
-            centre + far,
-            0 * own,
-            0 * own + near,
-            generator.choice(menu_for(system), len(own)),
-        ]
+        distant = [centre - far, centre + far, 0 * own, 0 * own + near, generator.choice(menu_for(system), len(own))]
         tried = generator.random((len(distant), len(own))) < max(300 / len(own), 0.15)  # they seldom win
         others = [centre + step * near for step in (0, -1, 1, -2, 2)] + list(np.where(tried, distant, own))
     elif system.action_count <= MAX_CHALLENGERS:
         others = [0 * own + action for action in range(system.action_count)]
     else:
-        others = [
-            own - 1,
-            own + 1,
-            *generator.integers(system.action_count, size=(MAX_CHALLENGERS - 2, len(own))),
-        ]
+        others = [own - 1, own + 1, *generator.integers(system.action_count, size=(MAX_CHALLENGERS - 2, len(own)))]
     candidates = np.clip(np.array([own, *others]), *system.allowed(states)).T
     repeats = np.tril(candidates[:, :, None] == candidates[:, None, :], -1).any(axis=2)
     return np.where(repeats, -1, candidates)
@@ -154,9 +163,7 @@ def _label(
         rows, columns = np.nonzero(racing)
         if len(rows) == 0:
             break
-        entries = np.arange(len(rows)).repeat(
-            np.ceil(wanted * weights[rows] / weights[rows].sum()).astype(int).clip(2)
-        )
+        entries = np.arange(len(rows)).repeat(np.ceil(wanted * weights[rows] / weights[rows].sum()).astype(int).clip(2))
         for part in np.array_split(entries, 1 + len(entries) // 500_000):
             samples = duel(simulator, policy, states[rows[part]], candidates[rows, columns][part], horizon)
             for total, amounts in ((counts, None), (sums, samples), (squares, samples**2)):
@@ -168,12 +175,7 @@ def _label(
         errors[tried] = np.sqrt(scatter + 2 * np.mean(scatter / counts[tried])) / counts[tried]
         contenders = means - DOUBT * errors <= (means + DOUBT * errors).min(axis=1, keepdims=True)
         racing = contenders & tried & (contenders.sum(axis=1, keepdims=True) > 1)
-        wanted = (
-            max(deadline - simulator.steps, 0)
-            / max(rounds_left, 1)
-            * counts.sum()
-            / (simulator.steps - began)
-        )
+        wanted = max(deadline - simulator.steps, 0) / max(rounds_left, 1) * counts.sum() / (simulator.steps - began)
     draws = means + errors * simulator.generator.standard_normal((32, *means.shape))
     labels = (draws.argmin(axis=2)[:, :, None] == np.arange(candidates.shape[1])).mean(axis=0)
     return means - means.min(axis=1, keepdims=True), labels

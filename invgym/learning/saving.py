@@ -86,20 +86,14 @@ def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.nd
                 )
                 raise InputError(f"{path} is not an agent saved by invgym{hint}")
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise InputError(
-                    f"{path} unpacks to more than {MAX_BYTES >> 20} MB, which no saved agent does"
-                )
+                raise InputError(f"{path} unpacks to more than {MAX_BYTES >> 20} MB, which no saved agent does")
             document = json.loads(archive.read("agent.json"))
             if document["format"] != FORMAT:
                 raise InputError(
                     f"{path} has format {document['format']!r}, and this invgym reads format {FORMAT}; upgrade invgym"
                 )
-            members = {
-                name.removesuffix(".npy"): archive.read(name) for name in names if name.endswith(".npy")
-            }
-            return document, {
-                name: np.load(io.BytesIO(raw), allow_pickle=False) for name, raw in members.items()
-            }
+            members = {name.removesuffix(".npy"): archive.read(name) for name in names if name.endswith(".npy")}
+            return document, {name: np.load(io.BytesIO(raw), allow_pickle=False) for name, raw in members.items()}
     except InputError:
         raise
     except OSError as error:
@@ -118,9 +112,7 @@ def _decider(document: dict[str, Any], arrays: dict[str, np.ndarray], system: Sy
             raise ValueError("the table's columns differ in length")
         choose = Lookup(arrays["states"], arrays["actions"])
     elif kind in HEADS:
-        layers = tuple(
-            (arrays[f"weights_{depth}"], arrays[f"biases_{depth}"]) for depth in range(len(arrays) // 2)
-        )
+        layers = tuple((arrays[f"weights_{depth}"], arrays[f"biases_{depth}"]) for depth in range(len(arrays) // 2))
         choose = Network(kind, layers, arrays["menu"])
     else:
         raise ValueError(f"unknown kind {kind!r}")

@@ -45,13 +45,7 @@ def _ppo(system: System) -> Settings:
 
 
 def _maskable_ppo(system: System) -> Settings:
-    return _ppo(system) | {
-        "steps": 600_000,
-        "n_envs": 256,
-        "n_steps": 16,
-        "batch_size": 1024,
-        "actor_pace": 0.2,
-    }
+    return _ppo(system) | {"steps": 600_000, "n_envs": 256, "n_steps": 16, "batch_size": 1024, "actor_pace": 0.2}
 
 
 def _a2c(system: System) -> Settings:
@@ -75,10 +69,7 @@ def _off_policy(system: System) -> Settings:
 
 
 def _dqn(system: System) -> Settings:
-    exploration = {
-        "exploration_fraction": 0.2,
-        "exploration_final_eps": round(min(0.5 / system.reach, 0.1), 4),
-    }
+    exploration = {"exploration_fraction": 0.2, "exploration_final_eps": round(min(0.5 / system.reach, 0.1), 4)}
     return {"steps": 300_000} | _off_policy(system) | exploration | {"target_update_interval": 64 * 20}
 
 
@@ -94,16 +85,19 @@ def _q_learning(system: System) -> Settings:
 def _rollout(system: System) -> Settings:
     # Two stocks that are both ordered up to a level soon meet. Two that wander take longer.
     horizon = 10 + (3 if orders_quantities(system) else 5) * system.reach
-    return {
+    settings = {
         "steps": 60_000_000 * min(len(system.fields), 4),
         "generations": 10,
         "states": 20_000,
-        "horizon": int(system.reach + 1 if system.episodic else min(horizon, 2000)),
+        "horizon": int(min(horizon, 2000)),
         "width": 64,
         "learning_rate": 5e-3,
         "label_weight": 0.1,
         "fit_steps": 400,
     }
+    if system.episodic:
+        settings |= {"steps": 450_000_000, "horizon": int(system.reach + 1), "fit_steps": 1000, "finalists": 6}
+    return settings
 
 
 TUNED: dict[str, Callable[[System], Settings]] = {

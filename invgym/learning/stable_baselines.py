@@ -63,9 +63,7 @@ def let_critic_lead(model: Any, actor_pace: float, steps: int) -> None:
     policy = model.policy
     nn.init.zeros_(policy.value_net.weight)  # a random critic would give confident nonsense
     parts = _actor(model), [policy.mlp_extractor.value_net, policy.value_net]
-    policy.optimizer = optim.Adam(
-        [{"params": nn.ModuleList(part).parameters()} for part in parts], fused=True
-    )
+    policy.optimizer = optim.Adam([{"params": nn.ModuleList(part).parameters()} for part in parts], fused=True)
 
     def set_pace(optimiser: optim.Optimizer, *_: Any) -> None:
         actor, critic = optimiser.param_groups
@@ -107,11 +105,7 @@ def learn(
     if "buffer_size" in options:
         options["buffer_size"] = min(options["buffer_size"], steps + n_envs * rollout)
         options["learning_starts"] = min(options["learning_starts"], steps // 10)
-    network: dict[str, Any] = {
-        "net_arch": [width, width],
-        "activation_fn": nn.ReLU,
-        "optimizer_class": optim.Adam,
-    }
+    network: dict[str, Any] = {"net_arch": [width, width], "activation_fn": nn.ReLU, "optimizer_class": optim.Adam}
     network["optimizer_kwargs"] = {"fused": True}
     classroom = Classroom(system, n_envs, head, options.pop("episode_length"))
     with own_torch(seed):
@@ -138,9 +132,7 @@ def learn(
             return Decider(exported(system, head, _actor(model)), classroom.levels)
 
         model.learn(
-            steps,
-            Progress(steps, options.get("ent_coef"), lambda done: report(done, snapshot)),
-            log_interval=None,
+            steps, Progress(steps, options.get("ent_coef"), lambda done: report(done, snapshot)), log_interval=None
         )
     return snapshot(), model.num_timesteps
 

@@ -4,10 +4,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from invgym.laws import Floats
+from invgym.arrays import Floats, Ints
 from invgym.learning.deciders import Decider, levels_reached, orders_quantities, scaling_for
 from invgym.learning.networks import OrderLaw, exported
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 
 BATCH = 512
@@ -34,9 +33,7 @@ class Student:
         )
 
     def policy(self) -> Decider:
-        return Decider(
-            exported(self._system, "order" if self._law else "scores", [self._layers]), self._levels
-        )
+        return Decider(exported(self._system, "order" if self._law else "scores", [self._layers]), self._levels)
 
     def _log_chances(self, inputs: torch.Tensor, actions: torch.Tensor) -> torch.Tensor:
         outputs = self._layers(inputs)
@@ -45,9 +42,7 @@ class Student:
         self._law.given(outputs[:, None])
         return self._law.log_prob(actions)
 
-    def fit(
-        self, states: Ints, weights: Floats, candidates: Ints, regrets: Floats, labels: Floats, steps: int
-    ) -> None:
+    def fit(self, states: Ints, weights: Floats, candidates: Ints, regrets: Floats, labels: Floats, steps: int) -> None:
         """`candidates` has a row for each state, with −1 where there is none."""
         best = candidates[np.arange(len(states)), regrets.argmin(axis=1)]
         self._levels = levels_reached(self._system, states, best)
@@ -67,9 +62,7 @@ class Student:
         optimiser = torch.optim.Adam(self._layers.parameters(), fused=True)
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, self._learning_rate, steps, pct_start=0.1)
         few = len(states) <= BATCH
-        batches = (
-            None if few else torch.multinomial(shares, steps * BATCH, replacement=True).view(steps, BATCH)
-        )
+        batches = None if few else torch.multinomial(shares, steps * BATCH, replacement=True).view(steps, BATCH)
         for step in range(steps):
             rows = slice(None) if batches is None else batches[step]
             chances = self._log_chances(inputs[rows], actions[rows])

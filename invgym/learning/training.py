@@ -68,6 +68,4 @@ def train(
     with threadpool_limits(1):
         decider, done = learn(system, agent, chosen, seed, report)
     seconds = time.thread_time() - began
-    return Agent(
-        system, decider, name=agent, seed=seed, steps=done, seconds=seconds, settings=chosen
-    ).in_form(form)
+    return Agent(system, decider, name=agent, seed=seed, steps=done, seconds=seconds, settings=chosen).in_form(form)

@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
+from invgym.arrays import Ints
 from invgym.envs.batch import Outputs
 from invgym.envs.registry import EPISODE_LENGTH
 from invgym.envs.unwrapping import plain_system
 from invgym.envs.vector import InventoryVectorEnv
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.loops import COSTS, DEMAND, INFEASIBLE, TERMINATED, TRUNCATED, UNMET
 
@@ -37,9 +37,7 @@ class NativeVecEnv(VecEnv):
         observations, info = self.native.reset(seed=self._seeds)
         for i, options in enumerate(self._options):
             if options:
-                observations, info = self.native.reset(
-                    options=options | {"reset_mask": np.arange(self.num_envs) == i}
-                )
+                observations, info = self.native.reset(options=options | {"reset_mask": np.arange(self.num_envs) == i})
         self.reset_infos = [{"action_mask": mask} for mask in info["action_mask"]]
         self._reset_seeds()
         self._reset_options()
@@ -88,16 +86,12 @@ class NativeVecEnv(VecEnv):
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         if method_name != "action_masks":
-            raise AttributeError(
-                "the environments step as one, and of their methods only action_masks can be called"
-            )
+            raise AttributeError("the environments step as one, and of their methods only action_masks can be called")
         masks = self._masks()
         return list(masks if indices is None else masks[list(self._get_indices(indices))])
 
     def _masks(self) -> np.ndarray:
         return self.native.action_masks()
 
-    def env_is_wrapped(
-        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: Any = None
-    ) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
+from invgym.arrays import Ints
 from invgym.envs.unwrapping import Unwrapped
 from invgym.errors import InputError
-from invgym.solvers.model import Ints
 from invgym.systems.exploration import Decisions
 from invgym.systems.policy import Policy
 
@@ -39,13 +39,9 @@ class Asker:
         self._check_spaces()
 
     def _check_spaces(self) -> None:
-        actions, observations = (
-            getattr(self.policy, name, None) for name in ("action_space", "observation_space")
-        )
+        actions, observations = (getattr(self.policy, name, None) for name in ("action_space", "observation_space"))
         if isinstance(actions, gym.Space) and actions != self.target.action_space:
-            raise InputError(
-                f"the policy acts in {actions}, but the environment in {self.target.action_space}"
-            )
+            raise InputError(f"the policy acts in {actions}, but the environment in {self.target.action_space}")
         if isinstance(observations, gym.Space) and observations.shape != self.target.observation_space.shape:
             raise InputError(
                 f"the policy observes shape {observations.shape}, but the environment gives "
@@ -98,9 +94,7 @@ class Asker:
         states, quantities = map(np.concatenate, zip(*self._asked, strict=True))
         if repeats := REPEATED_QUESTIONS // len(states):
             states = np.tile(states, (repeats, 1))
-            self._ask_again(
-                states, self._quantities(states) if self.batched else np.tile(quantities, repeats)
-            )
+            self._ask_again(states, self._quantities(states) if self.batched else np.tile(quantities, repeats))
 
     def _ask_again(self, states: Ints, quantities: Ints) -> None:
         # Another order shows up a function's memory. A network keeps its batch, and so its rounding.

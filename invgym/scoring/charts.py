@@ -12,10 +12,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from invgym.arrays import Floats, Ints
 from invgym.envs.rendering.palette import GREY, LINE_COLOURS, PALE_GREY, RED
 from invgym.envs.rendering.wording import choices
-from invgym.laws import Floats
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.lost_sales import LostSales
 from invgym.systems.markov_environment import RESERVE, REVIEWS_LEFT, MarkovEnvironment
@@ -158,9 +157,7 @@ class Lines:
         scale, names = self.scale, choices(self.system)
         free = self._with_a_choice(visits)
         rates = scale.totals(free.states, free.rates)
-        ax.stairs(
-            0.45 * self.top * rates / rates.max(), scale.edges, fill=True, color=PALE_GREY, label="visits"
-        )
+        ax.stairs(0.45 * self.top * rates / rates.max(), scale.edges, fill=True, color=PALE_GREY, label="visits")
         for number, group in enumerate(self._groups(optimum).values() if optimum else ()):
             label = "" if number else "optimal"
             ax.plot(scale.centres, self._means(group), "--", color=GREY, marker="_", label=label)
@@ -208,9 +205,7 @@ class HeatMap:
         self.top = max(1.0, *(np.nanmax(self._means(each), initial=0) for each in shown))
 
     def _totals(self, states: Ints, amounts: Floats) -> Floats:
-        values, edges = zip(
-            *((scale.values(states), scale.edges) for scale in (self.up, self.across)), strict=True
-        )
+        values, edges = zip(*((scale.values(states), scale.edges) for scale in (self.up, self.across)), strict=True)
         return np.histogram2d(values[0], values[1], edges, weights=amounts)[0]
 
     def _means(self, visits: Occupancy) -> Floats:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from invgym.arrays import Floats
 from invgym.envs.unwrapping import unwrap
 from invgym.errors import InputError, TooLargeError
-from invgym.laws import Floats
 from invgym.scoring.asking import Asker, UnsteadyError
 from invgym.scoring.optimal import Optimal, optimal_for
 from invgym.scoring.results import Score
@@ -54,9 +54,7 @@ def evaluate(env: Any, policy: Any, *, method: str = "auto", steps: int = 200_00
                 raise
         except UnsteadyError:
             if method == "exact":
-                raise InputError(
-                    "the policy answers differently when asked twice, so it must be simulated"
-                ) from None
+                raise InputError("the policy answers differently when asked twice, so it must be simulated") from None
         else:
             return _score(system, _exact_estimate(visits, optimal), optimal_cost, True)
     return _score(system, simulate(asker, optimal, steps, seed), optimal_cost, False)
@@ -94,11 +92,7 @@ def _score(system: System, estimate: Estimate, optimal_cost: float | None, exact
     gap = None
     if optimal_cost is not None:
         excess = cost - optimal_cost
-        gap = (
-            excess / abs(optimal_cost)
-            if optimal_cost
-            else (math.copysign(math.inf, excess) if excess else 0.0)
-        )
+        gap = excess / abs(optimal_cost) if optimal_cost else (math.copysign(math.inf, excess) if excess else 0.0)
     costs = dict(zip(system.cost_kinds, report[COSTS:].tolist(), strict=True))
     return Score(cost, optimal_cost, gap, exact, stderr, costs, _fill_rate(system, report), system, visits)
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from invgym.arrays import Floats, Ints
 from invgym.envs.unwrapping import plain_system
-from invgym.laws import Floats
-from invgym.solvers.model import Ints, check_size
+from invgym.solvers.model import check_size
 
 
 @dataclass(frozen=True, eq=False)

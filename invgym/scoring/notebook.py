@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from invgym.arrays import Ints
 from invgym.envs.registry import name_of
 from invgym.envs.rendering.wording import action_phrase
 from invgym.errors import TooLargeError
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.occupancy import model_occupancy
 from invgym.systems.pipeline import PipelineSystem
@@ -48,10 +48,7 @@ def score_html(score: Score) -> str:
         (f"cost per {'episode' if system.episodic else 'period'}", cost),
         *((INDENT + kind, f"{part:.6f}") for kind, part in score.costs.items() if len(score.costs) > 1),
         ("optimal cost", "unknown" if score.optimal_cost is None else f"{score.optimal_cost:.6f}"),
-        (
-            "gap (exact)" if score.exact else "gap (not exact)",
-            "unknown" if score.gap is None else f"{score.gap:.3%}",
-        ),
+        ("gap (exact)" if score.exact else "gap (not exact)", "unknown" if score.gap is None else f"{score.gap:.3%}"),
     ]
     if score.fill_rate is not None:
         facts.append(("fill rate", f"{score.fill_rate:.2%}"))
@@ -67,9 +64,7 @@ def _decisions(solution: Solution) -> str:
         stretches = []
         for action, run in groupby(sorted(pairs), lambda pair: pair[1]):
             stocks = [str(stock) for stock, _ in run]
-            stretches.append(
-                (" to ".join(dict.fromkeys((stocks[0], stocks[-1]))), action_phrase(system, action))
-            )
+            stretches.append((" to ".join(dict.fromkeys((stocks[0], stocks[-1]))), action_phrase(system, action)))
         if len(stretches) <= SHOWN_STRETCHES:
             return _table("The policy", (*names, "decision"), stretches)
     visits = model_occupancy(system, solution.actions)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.errors import InputError
-from invgym.laws import Floats
 from invgym.solvers import average, total
 from invgym.solvers.average import Optimum
-from invgym.solvers.model import Ints, Model
+from invgym.solvers.model import Model
 from invgym.systems.base import System
 from invgym.systems.exploration import enumerate_model
 from invgym.systems.loops import COSTS
@@ -40,13 +40,11 @@ class Optimal:
         self.own = Solved(system.model, system.locate, *solver(system.model, system.first_guess()))
         self._widest, self._roots = self.own, system.start[None]
 
-    def _covering(self, states: Ints) -> Solved:
+    def covering(self, states: Ints) -> Solved:
         if (self.own.locate(states) >= 0).all():
             return self.own
         if len(outside := states[self._widest.locate(states) < 0]):
-            index, model = enumerate_model(
-                self.system, np.vstack([self._roots, outside, self.system.model_states])
-            )
+            index, model = enumerate_model(self.system, np.vstack([self._roots, outside, self.system.model_states]))
             self._widest = Solved(model, index.find, *self._solver(model, np.zeros(model.size)))
             self._roots = index.states
         return self._widest
@@ -71,15 +69,13 @@ class Optimal:
     def _planned(self, states: Ints, period: int) -> Ints:
         indexes = self.own.locate(states)
         if (unknown := indexes >= self.own.model.size).any():
-            raise InputError(
-                f"this policy's instance has no state like {self.system.named(states[unknown][0])}"
-            )
+            raise InputError(f"this policy's instance has no state like {self.system.named(states[unknown][0])}")
         actions = self.own.plan[period][indexes]
         if (outside := indexes < 0).any():
             low, high = self.system.worthwhile(states[outside])
             if (open_choice := high > low).any():
                 undecided = states[outside][open_choice]
-                solved = self._covering(undecided)
+                solved = self.covering(undecided)
                 low[open_choice] = solved.plan[period][solved.locate(undecided)]
             actions[outside] = low
         return actions
@@ -89,16 +85,12 @@ class Optimal:
         low, high = self.system.worthwhile(states)
         beyond = np.flatnonzero((actions < low) | (actions > high))
         branches = self.system.expand(states[beyond], actions[beyond]) if len(beyond) else None
-        model, locate, optimum, _ = self._covering(
-            np.vstack([states, branches.states]) if branches else states
-        )
+        model, locate, optimum, _ = self.covering(np.vstack([states, branches.states]) if branches else states)
         indexes = locate(states)
         taken = model.action_values(indexes, np.clip(actions, low, high), optimum.values)
         if branches:
             afterwards = branches.chances * optimum.values[locate(branches.states)]
-            taken[beyond] = branches.reports[:, COSTS:].sum(axis=1) + np.add.reduceat(
-                afterwards, branches.starts[:-1]
-            )
+            taken[beyond] = branches.reports[:, COSTS:].sum(axis=1) + np.add.reduceat(afterwards, branches.starts[:-1])
         regrets = taken - model.action_values(indexes, optimum.actions[indexes], optimum.values)
         return np.where(regrets > 2 * optimum.error_bound, regrets, 0.0)
 
@@ -110,9 +102,7 @@ class Optimal:
         if model.episodic:
             return True
         gains = model.best(optimum.values)[0] - optimum.values
-        return bool(
-            np.abs(gains - self.own.optimum.cost).max() <= 1e-6 * abs(optimum.cost) + 4 * optimum.error_bound
-        )
+        return bool(np.abs(gains - self.own.optimum.cost).max() <= 1e-6 * abs(optimum.cost) + 4 * optimum.error_bound)
 
 
 def optimal_for(system: System) -> Optimal:

@@ -100,9 +100,7 @@ def _draw_pair(left: Axes, right: Axes, chart: Chart, system: System, visits: Oc
     _entitle(right, "optimal", system.name_rule(optimal_for(system).own.optimum.actions))
 
 
-def _draw_costs(
-    ax: Axes, system: System, costs: dict[str, float], label: str, best: Occupancy | None
-) -> None:
+def _draw_costs(ax: Axes, system: System, costs: dict[str, float], label: str, best: Occupancy | None) -> None:
     rows = np.arange(len(costs))
     bars = [(_literal(label), BLUE, list(costs.values()))]
     if best is not None:
@@ -110,13 +108,9 @@ def _draw_costs(
     height = 0.8 / len(bars)
     for number, (name, colour, amounts) in enumerate(bars):
         drawn = ax.barh(rows - 0.4 + height * (number + 0.5), amounts, height, color=colour, label=name)
-        ax.bar_label(
-            drawn, [f"{round(amount, 6) + 0.0:.4g}" for amount in amounts], padding=2, fontsize="small"
-        )
+        ax.bar_label(drawn, [f"{round(amount, 6) + 0.0:.4g}" for amount in amounts], padding=2, fontsize="small")
     ax.set_yticks(rows, list(map(_literal, costs)))
-    ax.set(
-        ylim=(max(len(rows), 2) - 0.4, -0.6), xlabel=f"cost per {'episode' if system.episodic else 'period'}"
-    )
+    ax.set(ylim=(max(len(rows), 2) - 0.4, -0.6), xlabel=f"cost per {'episode' if system.episodic else 'period'}")
     ax.margins(x=0.18)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(fontsize="small", frameon=False)

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from invgym.laws import Floats
+from invgym.arrays import Floats, Ints
 from invgym.scoring.optimal import optimal_for
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.occupancy import Occupancy
 from invgym.systems.policy import Policy
@@ -74,7 +73,9 @@ class Score:
 
     @cached_property
     def mistakes(self) -> list[Mistake]:
-        """The decisions that are not optimal, costliest first. Their losses sum to cost − optimal_cost."""
+        """The decisions that are not optimal, costliest first. Their losses sum to cost − optimal_cost,
+        unless one decision can raise the cost for ever, as stocking up does where nothing is ever demanded.
+        """
         if self._visits is None:
             return []
         optimal, visits = optimal_for(self._system), self._visits
@@ -85,9 +86,7 @@ class Score:
         columns = visits.states, visits.actions, optimal.actions(visits.states), visits.rates, regrets
         return [
             Mistake(dict(zip(names, state, strict=True)), action, best, rate, regret, rate * regret)
-            for state, action, best, rate, regret in zip(
-                *(column[wrong].tolist() for column in columns), strict=True
-            )
+            for state, action, best, rate, regret in zip(*(column[wrong].tolist() for column in columns), strict=True)
         ]
 
     def plot(self, figure: "Figure | None" = None, label: str = "this policy") -> "Figure":

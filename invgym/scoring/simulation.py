@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.errors import TooLargeError
-from invgym.laws import Floats
 from invgym.scoring.asking import Asker
 from invgym.scoring.optimal import Optimal
-from invgym.solvers.model import Ints
 from invgym.systems.indexing import StateIndex
 from invgym.systems.loops import COSTS, TERMINATED, bind
 from invgym.systems.occupancy import Occupancy
@@ -38,9 +37,7 @@ class Steps(NamedTuple):
 def _play(asker: Asker, paths: Ints, length: float, seed: int) -> Steps:
     """Run `paths` side by side for `length` steps, or until all have ended. Rows are in order of time."""
     batch = asker.target.batch.resized(len(paths))
-    batch.seed(
-        slice(None), np.random.SeedSequence([seed, int(paths[0])]).generate_state(len(paths), np.uint64)
-    )
+    batch.seed(slice(None), np.random.SeedSequence([seed, int(paths[0])]).generate_state(len(paths), np.uint64))
     batch.restart(slice(None))
     generator, asker.memory = np.random.default_rng([seed, int(paths[0])]), None
     actions, outputs = np.zeros(len(paths), np.int64), batch.outputs(masks=False)
@@ -50,12 +47,7 @@ def _play(asker: Asker, paths: Ints, length: float, seed: int) -> Steps:
     while len(played) < length:
         states = batch.states.copy()
         chosen = asker.actions(states, generator)
-        if (
-            len(paths) == 1
-            and type(chosen[0]) is int
-            and 0 <= chosen[0] < batch.form.count
-            and not batch.form.box
-        ):
+        if len(paths) == 1 and type(chosen[0]) is int and 0 <= chosen[0] < batch.form.count and not batch.form.box:
             actions[0] = chosen[0]  # the usual case, without the array checks that would dominate it
         else:
             actions[:] = batch.form.whole(chosen, len(paths))
@@ -77,16 +69,12 @@ def _sample(asker: Asker, steps: int, seed: int) -> tuple[Steps, int, int]:
         warm_up = int(min(max(length / 10, 10 * system.reach), length))
     # A plain function may have a memory, so it sees one path at a time.
     groups = [np.arange(count)] if asker.batched else np.arange(count)[:, None]
-    runs = [
-        _play(asker, group, math.inf if system.episodic else length + 2 * warm_up, seed) for group in groups
-    ]
+    runs = [_play(asker, group, math.inf if system.episodic else length + 2 * warm_up, seed) for group in groups]
     played = Steps(*map(np.concatenate, zip(*runs, strict=True)))
     if system.episodic:
         return played, count, length
     # Each path starts counting at another time, so that an ordering cycle cannot bias them all alike.
-    times = np.concatenate(
-        [np.arange(len(run.paths)) // len(group) for run, group in zip(runs, groups, strict=True)]
-    )
+    times = np.concatenate([np.arange(len(run.paths)) // len(group) for run, group in zip(runs, groups, strict=True)])
     firsts = np.random.default_rng(seed).integers(warm_up, 2 * warm_up + 1, count)[played.paths]
     counted = (times >= firsts) & (times < firsts + length)
     return Steps._make(column[counted] for column in played), count, length
@@ -102,11 +90,7 @@ def _regrets(optimal: Optimal, played: Steps, units: int, report: Floats) -> tup
         regrets = optimal.regrets(states, actions)[which]
     except TooLargeError:  # the policy strays too far from the exact model
         return None
-    return (
-        (regrets, Occupancy(states, actions, np.bincount(which) / units, report))
-        if optimal.forgives()
-        else None
-    )
+    return (regrets, Occupancy(states, actions, np.bincount(which) / units, report)) if optimal.forgives() else None
 
 
 def simulate(asker: Asker, optimal: Optimal | None, steps: int, seed: int) -> Estimate:

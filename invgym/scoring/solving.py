@@ -4,20 +4,18 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
+from invgym.arrays import Floats, Ints
 from invgym.envs.unwrapping import plain_system
 from invgym.errors import InputError
-from invgym.laws import Floats
 from invgym.scoring.optimal import Optimal, long_run, optimal_for
 from invgym.scoring.results import Solution
 from invgym.solvers import total
 from invgym.solvers.average import METHODS, Optimum
-from invgym.solvers.model import Ints, Model
+from invgym.solvers.model import Model
 from invgym.systems.policy import Policy
 
 
-def solve(
-    env: Any, *, method: str = "auto", discount: float | None = None, horizon: int | None = None
-) -> Solution:
+def solve(env: Any, *, method: str = "auto", discount: float | None = None, horizon: int | None = None) -> Solution:
     """The optimal policy and its cost from the start state, with a proven bound.
 
     The cost is the long-run average per period, or the expected total of an episode that ends by itself. With
@@ -31,9 +29,7 @@ def solve(
         raise InputError(f"method={method!r}: it should be one of {', '.join(METHODS)}")
     if horizon is not None and not (isinstance(horizon, Integral) and horizon >= 1):
         raise InputError(f"horizon={horizon!r}: it should be a whole number from 1")
-    if discount is not None and not (
-        isinstance(discount, Real) and (0 < discount < 1 or (horizon and discount == 1))
-    ):
+    if discount is not None and not (isinstance(discount, Real) and (0 < discount < 1 or (horizon and discount == 1))):
         raise InputError(f"discount={discount!r}: it should be above 0 and below 1")
     if discount is None and horizon is None:
         criterion = "episode" if system.episodic else "average"
@@ -45,9 +41,7 @@ def solve(
         optimal = Optimal(system, partial(_total, discount or 1.0, horizon))
     _, _, optimum, plan = optimal.own
     policies = tuple(
-        Policy(
-            system, partial(optimal.actions, period=period), system.name_rule(actions), on_model=True
-        ).in_form(form)
+        Policy(system, partial(optimal.actions, period=period), system.name_rule(actions), on_model=True).in_form(form)
         for period, actions in enumerate(plan)
     )
     return Solution(

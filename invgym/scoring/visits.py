@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from invgym.arrays import Ints
 from invgym.envs.batch import Batch
 from invgym.errors import TooLargeError
 from invgym.scoring.optimal import optimal_for
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.loops import TERMINATED, bind
 from invgym.systems.occupancy import Occupancy, model_occupancy, policy_occupancy
@@ -36,11 +36,7 @@ def _simulated(system: System, policy: Policy) -> Occupancy:
     batch = Batch(system, "quantity", PATHS, None, restarts=False)
     batch.seed(slice(None), np.arange(PATHS))
     batch.restart(slice(None))
-    actions, outputs, generator = (
-        np.zeros(PATHS, np.int64),
-        batch.outputs(masks=False),
-        np.random.default_rng(0),
-    )
+    actions, outputs, generator = (np.zeros(PATHS, np.int64), batch.outputs(masks=False), np.random.default_rng(0))
     arguments = (*batch.arguments(actions, outputs), 0, PATHS, True)
     step, running = bind(system.loops.step, arguments), np.ones(PATHS, bool)
     decisions: list[Ints] = []

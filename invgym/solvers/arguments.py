@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from invgym.arrays import Floats
 from invgym.errors import InputError
-from invgym.laws import Floats
 
 Checked = TypeVar("Checked")
 

@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from invgym.arrays import Floats, Ints
 from invgym.errors import ConvergenceError, TooLargeError
-from invgym.laws import Floats
 from invgym.solvers.chains import gains_and_biases
-from invgym.solvers.model import Ints, Model, offsets
+from invgym.solvers.model import Model, offsets
 
 TOLERANCE = 1e-9
 ROUNDING = 32 * float(np.finfo(float).eps)

@@ -3,16 +3,15 @@
 import numpy as np
 from scipy import sparse
 
+from invgym.arrays import Floats, Ints
 from invgym.errors import ConvergenceError
-from invgym.laws import Floats
-from invgym.solvers.model import Ints
 
 DENSE_UP_TO = 300
 DIRECT_UP_TO = 3_000
 RESIDUAL = 1e-13
 
 
-def solve_linear(matrix: sparse.sparray, right: Floats) -> Floats:
+def solve_linear(matrix: sparse.sparray, right: Floats, guess: Floats | None = None) -> Floats:
     """Solve a sparse system. Large ones try a Krylov method first, since pipelines fill a factorisation."""
     from scipy.sparse import linalg
 
@@ -20,11 +19,11 @@ def solve_linear(matrix: sparse.sparray, right: Floats) -> Floats:
         if len(right) <= DENSE_UP_TO:
             return np.linalg.solve(matrix.toarray(), right)
         if len(right) > DIRECT_UP_TO:
-            solution = np.zeros(len(right))
+            solution = np.zeros(len(right)) if guess is None else guess
+            least = RESIDUAL * _norm(solution)
             for _ in range(3):  # a restart repairs the drift of the method's own residual
-                solution, failed = linalg.gcrotmk(
-                    matrix, right, solution, rtol=RESIDUAL, atol=RESIDUAL * _norm(solution) / 10, maxiter=4
-                )
+                floor = max(RESIDUAL * _norm(solution) / 10, least)
+                solution, failed = linalg.gcrotmk(matrix, right, solution, rtol=RESIDUAL, atol=floor, maxiter=4)
                 if not failed:
                     return solution
         return linalg.splu(sparse.csc_array(matrix)).solve(right)
@@ -39,9 +38,7 @@ def _norm(vector: Floats) -> float:
 def reachable(transitions: sparse.csr_array, start: int) -> Ints:
     from scipy.sparse import csgraph
 
-    return np.sort(csgraph.breadth_first_order(transitions, start, return_predecessors=False)).astype(
-        np.int64
-    )
+    return np.sort(csgraph.breadth_first_order(transitions, start, return_predecessors=False)).astype(np.int64)
 
 
 def closed_classes(transitions: sparse.csr_array) -> Ints:
@@ -84,7 +81,11 @@ def visit_rates(transitions: sparse.csr_array, start: int) -> Floats:
     weights = np.bincount(anchors, entries[recurrent], len(recurrent))
     within = transitions[recurrent][:, recurrent] if len(transient) else transitions
     rates = np.zeros(len(classes))
-    rates[recurrent] = np.maximum(solve_linear(_anchored(within, anchors).T, weights / weights.sum()), 0)
+    # An anchor's equation sums a whole class. Unscaled, its rounding can stall a Krylov method.
+    scales = np.maximum(np.bincount(anchors, minlength=len(anchors)), 1) ** -0.5
+    shares = weights / weights.sum()
+    balance = (_anchored(within, anchors) @ sparse.diags_array(scales)).T
+    rates[recurrent] = np.maximum(solve_linear(balance, scales * shares, guess=shares), 0)
     return rates / rates.sum()
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import compiled
-from invgym.laws import Floats, poisson_pmf
-from invgym.solvers.model import Ints, runs
+from invgym.laws import poisson_pmf
+from invgym.solvers.model import runs
 
 
 def splits(budget: int, goods: int) -> Ints:

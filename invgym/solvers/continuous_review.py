@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from invgym.arrays import Floats
 from invgym.errors import InputError, TooLargeError
-from invgym.laws import Floats, convolve, excess, leftover
+from invgym.laws import convolve, excess, leftover
 from invgym.solvers import arguments
 from invgym.solvers.markov_programming.model import customer_law
 from invgym.solvers.markov_programming.results import Rule
@@ -72,9 +73,7 @@ class ContinuousReview:
             best = self._best_within(low, high)
             step = high - low + 1
             # A better rule's cycle can begin and end only at positions that cost less than this rule.
-            positions = np.arange(
-                min(0, low - step) if self.backlog_cost else 0, max(len(curved), high + step + 1)
-            )
+            positions = np.arange(min(0, low - step) if self.backlog_cost else 0, max(len(curved), high + step + 1))
             ceiling = best.cost - self.unit_cost * self.demand.mean
             worthwhile = positions[self._cost_rate(positions) <= ceiling + ROUNDING * (1 + ceiling)]
             if low <= worthwhile[0] and worthwhile[-1] <= high:
@@ -143,7 +142,5 @@ class ContinuousReview:
             raise arguments.refusal("holding_cost", self.holding_cost, "above 0 for a best rule to exist")
         if self.backlog_cost == 0 and self.lead_time == 0 and len(self.demand.customers.sizes) > 2:
             raise arguments.refusal(
-                "backlog_cost",
-                self.backlog_cost,
-                "above 0 when lead_time is 0 and customers may want several units",
+                "backlog_cost", self.backlog_cost, "above 0 when lead_time is 0 and customers may want several units"
             )

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from invgym.laws import Floats, Law, compound, convolve, excess, leftover, poisson_pmf
-from invgym.solvers.model import Ints
+from invgym.arrays import Floats, Ints
+from invgym.laws import Law, compound, convolve, excess, leftover, poisson_pmf
 
 
 class InstalmentPeriod:
@@ -25,9 +25,7 @@ class InstalmentPeriod:
         nodes, weights = special.roots_legendre(30 + instalments + 4 * math.ceil(math.sqrt(rate)))
         moments = (nodes + 1) / 2
         counts = np.arange(len(poisson_pmf(rate)))[:, None]
-        arrivals = np.exp(
-            special.xlogy(counts, rate * moments) - rate * moments - special.gammaln(counts + 1)
-        )
+        arrivals = np.exp(special.xlogy(counts, rate * moments) - rate * moments - special.gammaln(counts + 1))
         before = demand.total(ahead)
         self._demand_so_far, self._with_next_customer = [], []
         for landed in range(instalments + 1):

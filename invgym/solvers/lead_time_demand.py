@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from invgym.arrays import Floats
 from invgym.errors import ConvergenceError, TooLargeError
-from invgym.laws import MAX_SUPPORT, Floats, Law, convolve, cut, excess, quantile
+from invgym.laws import MAX_SUPPORT, Law, convolve, cut, excess, quantile
 from invgym.solvers.sums import NEGLIGIBLE, padded, sum_cdfs
 
 MAX_PERIODS = 100  # for continuous laws whose sum has no closed form
@@ -103,9 +104,7 @@ def _tabulated_cover(law: Law, periods: int, mean: float, stockout: float) -> Co
     table, table_error = sum_cdfs(law, levels, periods)
     cdf = padded(table, periods + 1)[periods]
     fine, coarse = (_interpolated_cover(levels[::n], cdf[::n], mean, stockout) for n in (1, 2))
-    error = max(
-        table_error, abs(fine.level - coarse.level) / mean, abs(fine.shortage - coarse.shortage) / mean
-    )
+    error = max(table_error, abs(fine.level - coarse.level) / mean, abs(fine.shortage - coarse.shortage) / mean)
     if error > MAX_ERROR:
         raise ConvergenceError(
             f"with this law the demand over lead_time={periods} is known only to {error:.1g}, "

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import compiled
-from invgym.laws import Floats
-from invgym.solvers.model import LANES, Ints, WindowRows, check_size, offsets, runs
+from invgym.solvers.model import LANES, WindowRows, check_size, offsets, runs
 
 
 class Pipelines:
@@ -24,9 +24,7 @@ class Pipelines:
             paths, room = np.column_stack([amounts, paths[parents]]), room[parents] - amounts
             levels.append(offsets(counts))
         self.states = paths
-        self._first_children = np.array(
-            [np.pad(level, (0, len(levels[-1]) - len(level))) for level in levels]
-        )
+        self._first_children = np.array([np.pad(level, (0, len(levels[-1]) - len(level))) for level in levels])
 
     def _check_size(self, slots: int, support: int, advice: str) -> None:
         check_size(advice, states=self._position + 1)
@@ -61,9 +59,7 @@ class Pipelines:
 
 
 @compiled
-def _windows(
-    states: Ints, counts: Ints, first_children: Ints, lengths: Ints
-) -> tuple[np.ndarray, np.ndarray]:
+def _windows(states: Ints, counts: Ints, first_children: Ints, lengths: Ints) -> tuple[np.ndarray, np.ndarray]:
     """For each state and order: the stock, and the next state if as much as possible is sold."""
     slots, pair = states.shape[1] - 1, 0
     stocks, firsts = np.empty(counts.sum(), np.int32), np.empty(counts.sum(), np.int32)

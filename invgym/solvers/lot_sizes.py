@@ -90,9 +90,7 @@ def economic_order_quantity(
 ) -> Lot:
     """Example 1: the cheapest lot when demand is steady and nothing may be short."""
     buyer, holding = _buyer(demand, order_cost, horizon), positive("holding_cost", holding_cost)
-    return buyer.lot(
-        buyer.economic_quantity(holding), non_negative("unit_cost", unit_cost), holding, lead_time
-    )
+    return buyer.lot(buyer.economic_quantity(holding), non_negative("unit_cost", unit_cost), holding, lead_time)
 
 
 def all_units_discount(

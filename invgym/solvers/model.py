@@ -16,11 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import compile_cached, compiled
 from invgym.errors import TooLargeError
-from invgym.laws import Floats
-
-Ints = NDArray[np.int64]
 
 LANES = 4
 MAX_STATES = 2_000_000
@@ -140,11 +138,7 @@ class Model:
 
     def row_sizes(self, posts: Ints) -> Ints:
         chance = self.chance
-        return (
-            chance.lengths[chance.kinds[posts]]
-            if isinstance(chance, WindowRows)
-            else np.diff(chance.indptr)[posts]
-        )
+        return chance.lengths[chance.kinds[posts]] if isinstance(chance, WindowRows) else np.diff(chance.indptr)[posts]
 
     def pairs(self) -> tuple[Ints, Ints]:
         """Every state with each of its actions."""

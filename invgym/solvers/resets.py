@@ -21,8 +21,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from invgym.arrays import Floats
 from invgym.errors import InputError, TooLargeError
-from invgym.laws import MAX_SUPPORT, TAIL, Floats
+from invgym.laws import MAX_SUPPORT, TAIL
 from invgym.solvers.arguments import non_negative, number, positive, probability, whole
 
 __all__ = [
@@ -98,9 +99,7 @@ def best_buildup_reset(*, wipeout: float, target: int, reset_level: int, reset_c
     """The γ from 0 to 1 with the least `buildup_cost`."""
 
     def outcome(gamma: float) -> BlindReset:
-        return buildup_cost(
-            gamma, wipeout=wipeout, target=target, reset_level=reset_level, reset_cost=reset_cost
-        )
+        return buildup_cost(gamma, wipeout=wipeout, target=target, reset_level=reset_level, reset_cost=reset_cost)
 
     return outcome(_cheapest(lambda gamma: outcome(gamma).cost))
 
@@ -147,9 +146,7 @@ def best_regeneration_reset(
     return outcome(_cheapest(lambda gamma: outcome(gamma).cost))
 
 
-def poisson_law(
-    reset_rate: float, *, supply_rate: float, demand_rate: float, reset_level: int = 0
-) -> StockLaw:
+def poisson_law(reset_rate: float, *, supply_rate: float, demand_rate: float, reset_level: int = 0) -> StockLaw:
     """The Poisson system's law. Its events come at a constant rate, so it is that of example 7."""
     moves, up = _moves(supply_rate, demand_rate)
     rate = positive("reset_rate", reset_rate)
@@ -249,9 +246,7 @@ def _cheapest(cost: Callable[[float], float]) -> float:
     log_odds = np.linspace(-30, 30, 601)
     costs = [cost(special.expit(x)) for x in log_odds]
     centre, step = log_odds[np.argmin(costs)], log_odds[1] - log_odds[0]
-    shift = minimize_scalar(
-        lambda x: cost(special.expit(centre + x)), bounds=(-step, step), options={"xatol": 1e-10}
-    ).x
+    shift = minimize_scalar(lambda x: cost(special.expit(centre + x)), bounds=(-step, step), options={"xatol": 1e-10}).x
     inside, end = float(special.expit(centre + shift)), min((0.0, 1.0), key=cost)
     # Next to an end, rounding alone can make an inner point look cheaper.
     return inside if cost(inside) < cost(end) * (1 - TAIL) else end

@@ -16,8 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from invgym.arrays import Floats
 from invgym.errors import ConvergenceError, InputError, TooLargeError
-from invgym.laws import Floats, Law, as_law, as_probabilities, as_transition
+from invgym.laws import Law, as_law, as_probabilities, as_transition
 from invgym.solvers.arguments import amounts, named, non_negative, number, refusal
 from invgym.solvers.demand_paths import failures
 from invgym.solvers.sums import NEGLIGIBLE, sum_cdfs
@@ -121,9 +122,7 @@ def risk_of_stocks(
     return np.minimum(by_good.sum(axis=1), 1.0)
 
 
-def as_requests(
-    transition: Any, sizes: Any, start_state: Any, request_rate: Any, interarrival: Any
-) -> Requests:
+def as_requests(transition: Any, sizes: Any, start_state: Any, request_rate: Any, interarrival: Any) -> Requests:
     matrix = named("transition", transition, as_transition)
     goods = len(matrix)
     if not isinstance(sizes, list | tuple | np.ndarray) or len(sizes) != goods:

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from invgym.arrays import Floats
 from invgym.errors import TooLargeError
-from invgym.laws import Floats
 from invgym.solvers.arguments import non_negative
 from invgym.solvers.risk import ROUNDING, Risk, as_requests
 

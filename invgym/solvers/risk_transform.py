@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invgym.laws import Floats, Law
+from invgym.arrays import Floats
+from invgym.laws import Law
 from invgym.solvers.arguments import amounts, non_negative, positive, refusal
 from invgym.solvers.risk import as_requests
 
@@ -50,13 +51,7 @@ def service_chain(*, arrival_rate: float, service_rate: float, request_rate: flo
 
 
 def service_transform(
-    w: float,
-    s: ArrayLike,
-    *,
-    arrival_rate: float,
-    service_rate: float,
-    request_rate: float,
-    sizes: Sequence[Any],
+    w: float, s: ArrayLike, *, arrival_rate: float, service_rate: float, request_rate: float, sizes: Sequence[Any]
 ) -> float:
     """Theorem 2, corrected: theorem 1 written out for a server that starts idle, with any two size laws.
 

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import compiled
-from invgym.laws import Floats
 from invgym.solvers.chains import visit_rates
-from invgym.solvers.model import Ints
 
 WIDEST_SEARCH = 20_000
 LEAK = 1e-10  # gives a finite length to a cycle in which demand dies out for good
@@ -99,13 +98,7 @@ def relative_values(costs: Floats, pmf: Floats, order_cost: float, s: int, avera
 
 
 def best_rule(
-    costs: Floats,
-    pmf: Floats,
-    order_costs: Floats,
-    *,
-    lowest_S: int = 0,
-    depth: int,
-    wait: Wait | None = None,
+    costs: Floats, pmf: Floats, order_costs: Floats, *, lowest_S: int = 0, depth: int, wait: Wait | None = None
 ) -> Best:
     """The best of all (s,S) rules, by the renewal formula, for any ordering cost and any shape of `costs`.
 

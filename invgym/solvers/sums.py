@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
+from invgym.arrays import Floats
 from invgym.errors import TooLargeError
-from invgym.laws import Floats, Law
+from invgym.laws import Law
 
 NEGLIGIBLE = 1e-15
 GRID_TOLERANCE = 1e-9
@@ -149,7 +150,5 @@ def _on_grid(frozen: Any, step: float, points: int) -> Floats:
 
     offsets, weights = special.roots_sh_legendre(3)
     cell_means = frozen.cdf(step * (np.arange(points)[:, None] + offsets)) @ weights
-    cell_means[0] = (
-        tanhsinh(frozen.cdf, 0, step, atol=1e-16).integral / step
-    )  # a density may be infinite at 0
+    cell_means[0] = tanhsinh(frozen.cdf, 0, step, atol=1e-16).integral / step  # a density may be infinite at 0
     return np.diff(cell_means, prepend=0.0)

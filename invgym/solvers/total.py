@@ -7,10 +7,11 @@ optimum, and is returned only when that is within `TOLERANCE` of the largest val
 import numpy as np
 from scipy import sparse
 
+from invgym.arrays import Ints
 from invgym.errors import ConvergenceError
 from invgym.solvers.average import MAX_POLICIES, TOLERANCE, Optimum, rounding
 from invgym.solvers.chains import solve_linear
-from invgym.solvers.model import Ints, Model, check_size
+from invgym.solvers.model import Model, check_size
 
 
 def _opening(model: Model, discount: float, periods: int) -> float:

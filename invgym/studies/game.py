@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Ints
 from invgym.envs.single import InventoryEnv
 from invgym.errors import InputError, TooLargeError
 from invgym.scoring.optimal import Optimal, optimal_for
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.loops import COSTS
 
@@ -106,9 +106,7 @@ class Game:
             raise InputError(f"{action} is not possible now ({span})")
         observation, _, ended, _, info = self._env.step(action)
         after = observation.astype(np.int64)
-        self.turns.append(
-            Turn(self.state, action, info["demand"], info["unmet"], info["costs"], after, ended)
-        )
+        self.turns.append(Turn(self.state, action, info["demand"], info["unmet"], info["costs"], after, ended))
         return self.turns[-1]
 
     def review(self) -> Review:
@@ -140,12 +138,11 @@ class Game:
 def _outlooks(optimal: Optimal, games: list[Game]) -> list[float]:
     """The relative value of the state in which each game stands, or 0 if its episode has ended."""
     running = [game.state for game in games if not game.ended]
-    solved = optimal._covering(np.array([optimal.system.start, *running]))
+    solved = optimal.covering(np.array([optimal.system.start, *running]))
     return [
         0.0
         if game.ended
-        else float(solved.optimum.values[solved.locate(game.state[None])[0]])
-        + _committed(game.system, game.state)
+        else float(solved.optimum.values[solved.locate(game.state[None])[0]]) + _committed(game.system, game.state)
         for game in games
     ]
 

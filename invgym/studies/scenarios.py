@@ -41,18 +41,14 @@ class Scenario:
             raise InputError(f"{self.env} has no parameter {reserved.pop()}")
         limit = arguments.get("max_episode_steps")
         if limit is not None and not (type(limit) is int and (limit > 0 or limit == -1)):
-            raise InputError(
-                f"max_episode_steps={limit!r}: it should be a whole number from 1, or -1 for no limit"
-            )
+            raise InputError(f"max_episode_steps={limit!r}: it should be a whole number from 1, or -1 for no limit")
         return gym.make(env_id, **arguments)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         import tomli_w
 
         given = {name: value for name, value in self.parameters.items() if value is not None}
-        write_text(
-            path, tomli_w.dumps({"format": FORMAT, "name": self.name, "env": self.env, "parameters": given})
-        )
+        write_text(path, tomli_w.dumps({"format": FORMAT, "name": self.name, "env": self.env, "parameters": given}))
 
 
 def make(scenario: str | os.PathLike[str], **parameters: Any) -> gym.Env[Any, Any]:
@@ -89,26 +85,20 @@ def _instance_name(text: str) -> str:
 def _unknown(text: str) -> InputError:
     names = {name.lower().removesuffix("-v0"): name for name in (*registry.BUILT_IN, *INSTANCES)}
     guess = "".join(f" Did you mean {names[close]}?" for close in get_close_matches(text.lower(), names, 1))
-    return InputError(
-        f"{text!r} is not an environment, a named instance or a file.{guess} See `invgym list`."
-    )
+    return InputError(f"{text!r} is not an environment, a named instance or a file.{guess} See `invgym list`.")
 
 
 def _read(path: Path) -> Scenario:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path} is larger than the {MAX_FILE_BYTES // 10**6} MB that a scenario file may be"
-            )
+            raise InputError(f"{path} is larger than the {MAX_FILE_BYTES // 10**6} MB that a scenario file may be")
         document = _parse(path.read_bytes(), path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if isinstance(version := document.pop("format", FORMAT), bool) or not isinstance(version, int | float):
         raise InputError(f"{path}: format must be a whole number such as {FORMAT}, not {version!r}")
     if version != FORMAT:
-        raise InputError(
-            f"{path} has format {version!r}, and this invgym reads format {FORMAT}; upgrade invgym"
-        )
+        raise InputError(f"{path} has format {version!r}, and this invgym reads format {FORMAT}; upgrade invgym")
     env, name, table = (
         document.pop("env", None),
         document.pop("name", None) or path.stem,

@@ -37,15 +37,8 @@ def _tijms() -> dict[str, Instance]:
     instances = {}
     for table, (batches, penalty, order_cost) in enumerate(tables, 1):
         for rate, lead_time in product((3, 4, 5, 6), range(4)):
-            demand = (
-                {"law": "compound_poisson", "rate": rate, "sizes": [0.5, 0.1, 0.3, 0.1]} if batches else rate
-            )
-            parameters = {
-                "demand": demand,
-                "lead_time": lead_time,
-                "order_cost": order_cost,
-                "backlog_cost": 0,
-            }
+            demand = {"law": "compound_poisson", "rate": rate, "sizes": [0.5, 0.1, 0.3, 0.1]} if batches else rate
+            parameters = {"demand": demand, "lead_time": lead_time, "order_cost": order_cost, "backlog_cost": 0}
             instances[f"tijms-table{table}-rate{rate}-lead{lead_time}"] = Instance(
                 "Backlog-v0", parameters | {penalty: 20}
             )
@@ -63,8 +56,7 @@ def _zheng_federgruen() -> dict[str, Instance]:
 def _zipkin() -> dict[str, Instance]:
     return {
         f"zipkin-{law}-cost{cost}-lead{lead_time}": Instance(
-            "LostSales-v0",
-            {"demand": {"law": law, "mean": 5}, "lost_sale_cost": cost, "lead_time": lead_time},
+            "LostSales-v0", {"demand": {"law": law, "mean": 5}, "lost_sale_cost": cost, "lead_time": lead_time}
         )
         for law, cost, lead_time in product(("poisson", "geometric"), (4, 9, 19, 39), (1, 2, 3, 4))
     }

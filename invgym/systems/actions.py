@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from invgym.arrays import Ints
 from invgym.errors import InputError
-from invgym.solvers.model import Ints
 
 if TYPE_CHECKING:
     from invgym.systems.base import System

@@ -9,10 +9,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.errors import InputError
-from invgym.laws import Floats, Law, as_law
-from invgym.solvers.model import MAX_STATES, Ints, Model, falling
+from invgym.laws import Law, as_law
+from invgym.solvers.model import MAX_STATES, Model, falling
 from invgym.solvers.s_S import Wait, best_rule, relative_values, worth_opening_at, zheng_federgruen
 from invgym.systems.demand import NO_FLOOR, Demand, DemandSystem, Exposure, demand_constants, serve
 from invgym.systems.draws import Stream
@@ -179,9 +180,7 @@ class Backlog(PipelineSystem, DemandSystem):
         floor = None if self.must_order_at is None else self.must_order_at + 1
         if floor is None and self.backlog_cost == 0:
             floor = min(-top, self.min_level or 0)  # a backlog of any depth then costs the same
-        room = 32 + 4 * math.ceil(
-            math.sqrt(surcharges.max() * self.demand.mean / (self.holding_cost or math.inf))
-        )
+        room = 32 + 4 * math.ceil(math.sqrt(surcharges.max() * self.demand.mean / (self.holding_cost or math.inf)))
         while True:
             first = -room if floor is None else floor
             last = max(top, first) + room
@@ -224,9 +223,7 @@ class Backlog(PipelineSystem, DemandSystem):
         if self.phases == 1:
             return model
         ordered = model.first_post + self.phases * size
-        return replace(
-            model, first_post=ordered, idle_post=np.where(model.first_action > 0, ordered, model.first_post)
-        )
+        return replace(model, first_post=ordered, idle_post=np.where(model.first_action > 0, ordered, model.first_post))
 
     def mark_phases(self, states: Ints, phases: Ints) -> None:
         waiting = np.flatnonzero(phases)

@@ -16,9 +16,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.errors import InputError
-from invgym.laws import Floats
-from invgym.solvers.model import Ints, Model
+from invgym.solvers.model import Model
 from invgym.systems.exploration import Branches, Enumerated, enumerate_model
 from invgym.systems.loops import COSTS, Dynamics, Loops, loops_for
 from invgym.systems.parameters import LARGEST_COUNT, Parameters
@@ -132,9 +132,7 @@ class System(Parameters):
         """Where each feasible action leads from its state, and the period's expected report."""
         raise NotImplementedError
 
-    def play_outcomes(
-        self, constants: Any, states: Ints, actions: Ints, laws: Floats, rows: Any = 0
-    ) -> Branches:
+    def play_outcomes(self, constants: Any, states: Ints, actions: Ints, laws: Floats, rows: Any = 0) -> Branches:
         """`expand` by playing every outcome k, which has probability ``laws[rows[i], k]`` for state i."""
         room = len(states) * int(np.count_nonzero(laws, axis=1).max())
         branches = Branches(
@@ -145,9 +143,7 @@ class System(Parameters):
         )
         rows = np.zeros(len(states), np.int64) + rows
         scratch = np.zeros(1, np.uint64), np.zeros(branches.reports.shape[1])
-        self.loops.expand(
-            constants, np.ascontiguousarray(states), actions.copy(), laws, rows, *scratch, *branches
-        )
+        self.loops.expand(constants, np.ascontiguousarray(states), actions.copy(), laws, rows, *scratch, *branches)
         used = branches.starts[-1]
         return branches._replace(states=branches.states[:used], chances=branches.chances[:used].copy())
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.errors import InputError
-from invgym.laws import Floats, Law, convolve, excess, leftover
-from invgym.solvers.model import Ints
+from invgym.laws import Law, convolve, excess, leftover
 from invgym.systems.base import System
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, exponential, least_of, note
 from invgym.systems.parameters import Series
@@ -57,9 +57,7 @@ def demand_constants(law: Law, accounting: str) -> Demand:
     if accounting != "continuous" or law.customers is None:
         return Demand(False, accounting == "start_of_period", 0.0, False, law.largest, alias_tables(law.pmf))
     rate, sizes = law.customers.rate, law.customers.sizes
-    return Demand(
-        True, False, 1 / rate if rate else math.inf, len(sizes) == 2, law.largest, alias_tables(sizes)
-    )
+    return Demand(True, False, 1 / rate if rate else math.inf, len(sizes) == 2, law.largest, alias_tables(sizes))
 
 
 @kernel

@@ -12,9 +12,8 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import compile_cached, kernel
-from invgym.laws import Floats
-from invgym.solvers.model import Ints
 
 Stream = NDArray[np.uint64]
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from invgym.laws import Floats
-from invgym.solvers.model import Ints, Model, check_size, offsets, runs
+from invgym.arrays import Floats, Ints
+from invgym.solvers.model import Model, check_size, offsets, runs
 from invgym.systems.indexing import StateIndex
 from invgym.systems.loops import COSTS
 
@@ -77,9 +77,7 @@ def explore(system: System, roots: Ints, decide: Callable[[Ints], Decisions]) ->
     matrix = sparse.csr_array(
         (np.concatenate(chances), np.concatenate(columns), starts), shape=(len(starts) - 1, len(index))
     )
-    return Explored(
-        index, Decisions(*map(np.concatenate, zip(*decided, strict=True))), np.vstack(reports), matrix
-    )
+    return Explored(index, Decisions(*map(np.concatenate, zip(*decided, strict=True))), np.vstack(reports), matrix)
 
 
 def enumerate_model(system: System, roots: Ints) -> Enumerated:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from invgym.arrays import Ints
 from invgym.compiled import compiled, kernel
-from invgym.solvers.model import Ints
 
 
 @kernel
@@ -69,9 +69,7 @@ class StateIndex:
         states = np.ascontiguousarray(states, np.int64)
         numbers, done = np.empty(len(states), np.int64), 0
         while True:
-            self._size, more = _number(
-                self.slots, self._known, self._size, states[done:], numbers[done:], add
-            )
+            self._size, more = _number(self.slots, self._known, self._size, states[done:], numbers[done:], add)
             done += more
             if done == len(states):
                 return numbers

@@ -6,9 +6,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
-from invgym.laws import Floats, Law, as_law, excess
-from invgym.solvers.model import Ints, Model, check_size, falling
+from invgym.laws import Law, as_law, excess
+from invgym.solvers.model import Model, check_size, falling
 from invgym.solvers.s_S import best_rule
 from invgym.systems.base import Field
 from invgym.systems.demand import Demand, DemandSystem, Exposure, demand_constants, serve

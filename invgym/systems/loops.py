@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import compile_cached, kernel
-from invgym.laws import Floats
-from invgym.solvers.model import Ints
 from invgym.systems.draws import DRAW, GOLDEN, Stream, scramble
 
 DEMAND, UNMET, COSTS = 0, 1, 2  # columns of a report
@@ -77,13 +76,7 @@ def loops_for(dynamics: Dynamics, fields: int, columns: int) -> Loops:
             bounds[0, i], bounds[1, i] = feasible(constants, states[i])
 
     def advance(
-        constants: Any,
-        states: Ints,
-        actions: Ints,
-        streams: Stream,
-        report: Floats,
-        costs: Floats,
-        ended: Any,
+        constants: Any, states: Ints, actions: Ints, streams: Stream, report: Floats, costs: Floats, ended: Any
     ) -> None:
         """A bare period for each state, with the nearest feasible action."""
         if states.shape[1] != fields or len(report) != columns:
@@ -184,11 +177,7 @@ def loops_for(dynamics: Dynamics, fields: int, columns: int) -> Loops:
                 actions[i] = taken
                 clocks[i] = ENDED if rules.restarts & (terminated | truncated) else clock + 1
             rewards[i] = 0.0 - cost
-            flags[TERMINATED, i], flags[TRUNCATED, i], flags[INFEASIBLE, i] = (
-                terminated,
-                truncated,
-                infeasible,
-            )
+            flags[TERMINATED, i], flags[TRUNCATED, i], flags[INFEASIBLE, i] = (terminated, truncated, infeasible)
         for signed in range(begin, end):
             for field in range(fields):
                 observations[np.uint64(signed), field] = states[np.uint64(signed), field]

@@ -7,10 +7,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
-from invgym.laws import TAIL, Floats, Law, as_law, excess, leftover, quantile
+from invgym.laws import TAIL, Law, as_law, excess, leftover, quantile
 from invgym.solvers.lost_sales import Pipelines, myopic_orders
-from invgym.solvers.model import Ints, Model, check_size, falling, offsets
+from invgym.solvers.model import Model, check_size, falling, offsets
 from invgym.systems.base import Field
 from invgym.systems.demand import DemandSystem
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
@@ -141,11 +142,7 @@ class LostSales(DemandSystem):
         return 2 * self.lead_time + 3
 
     def objection(self, state: Ints) -> str | None:
-        return (
-            f"its position is above the capacity of {self._limits[1]}"
-            if state.sum() > self._limits[1]
-            else None
-        )
+        return f"its position is above the capacity of {self._limits[1]}" if state.sum() > self._limits[1] else None
 
     @cached_property
     def constants(self) -> Constants:
@@ -177,9 +174,7 @@ class LostSales(DemandSystem):
         chance = self._pipelines.chance(pmf, high + 1)
         # The period's cost depends on the stock alone, so states with the same stock share a window of it.
         windows = np.repeat(costs, self.action_count)
-        return Model(
-            low, high + 1, free, states[:, 0] * self.action_count, windows, firsts[:-1], chance, start=0
-        )
+        return Model(low, high + 1, free, states[:, 0] * self.action_count, windows, firsts[:-1], chance, start=0)
 
     @cached_property
     def model_states(self) -> Ints:
@@ -198,10 +193,7 @@ class LostSales(DemandSystem):
         return {
             "base_stock": partial(self._tune, BaseStock, [level], [self._limits[1]]),
             "capped_base_stock": partial(
-                self._tune,
-                CappedBaseStock,
-                [level, min((order + usual) // 2, self._limits[0])],
-                self._limits[::-1],
+                self._tune, CappedBaseStock, [level, min((order + usual) // 2, self._limits[0])], self._limits[::-1]
             ),
             "constant_order": partial(self._tune_constant, usual),
             "myopic": lambda: Policy(self, self._myopic_orders, "least expected cost on arrival"),
@@ -222,6 +214,4 @@ class LostSales(DemandSystem):
         return self._tune(ConstantOrder, [max(start, 0)], [max(highest, 0)])
 
     def _myopic_orders(self, states: Ints) -> Ints:
-        return myopic_orders(
-            np.ascontiguousarray(states), self.lead_time, self.demand.pmf, self._critical_ratio
-        )
+        return myopic_orders(np.ascontiguousarray(states), self.lead_time, self.demand.pmf, self._critical_ratio)

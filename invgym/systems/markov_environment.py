@@ -7,11 +7,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.errors import InputError
-from invgym.laws import TAIL, Floats, Law, as_law
+from invgym.laws import TAIL, Law, as_law
 from invgym.solvers.consumption import consumption_law, splits, surviving
-from invgym.solvers.model import Ints, check_size
+from invgym.solvers.model import check_size
 from invgym.systems.base import Field, System
 from invgym.systems.draws import Alias, Stream, alias_tables, draw, exponential, first_above, note, uniform
 from invgym.systems.exploration import Branches, Enumerated, enumerate_model
@@ -52,9 +53,7 @@ def feasible(c: Constants, state: Ints) -> tuple[int, int]:
 def draw_size(cdf: Floats, knots: Floats, stream: Stream) -> float:
     spot = uniform(stream)
     above = first_above(cdf, 1, len(cdf) - 1, spot)
-    return knots[above] - (knots[above] - knots[above - 1]) * (cdf[above] - spot) / (
-        cdf[above] - cdf[above - 1]
-    )
+    return knots[above] - (knots[above] - knots[above - 1]) * (cdf[above] - spot) / (cdf[above] - cdf[above - 1])
 
 
 @kernel
@@ -167,9 +166,7 @@ class MarkovEnvironment(System):
         cdfs = np.array([np.pad(cdf, (0, width - len(cdf)), constant_values=1) for cdf, _ in tables])
         knots = np.array([np.pad(knots, (0, width - len(knots)), mode="edge") for _, knots in tables])
         requests = self.request_rate * self.horizon / self.reviews
-        return Constants(
-            alias_tables(*np.array(self.transition)), cdfs, knots, 1 / requests if requests else math.inf
-        )
+        return Constants(alias_tables(*np.array(self.transition)), cdfs, knots, 1 / requests if requests else math.inf)
 
     def _risks(self, bins: Ints, chain_state: int) -> Floats:
         """The risk over the whole horizon."""
@@ -179,9 +176,7 @@ class MarkovEnvironment(System):
         return risk_of_stocks(
             bins,
             transition=self.transition,
-            sizes=[
-                Law({"law": "pmf", "probabilities": law.pmf.tolist()}) if whole else law for law in self.sizes
-            ],
+            sizes=[Law({"law": "pmf", "probabilities": law.pmf.tolist()}) if whole else law for law in self.sizes],
             start_state=chain_state,
             request_rate=self.request_rate,
             horizon=self.horizon,
@@ -191,15 +186,11 @@ class MarkovEnvironment(System):
     def _consumption(self) -> Floats:
         check_size(self.size_advice, transitions=self.goods**2 * (self.budget + 1.0) ** self.goods)
         requests = self.request_rate * self.horizon / self.reviews
-        return consumption_law(
-            np.array(self.transition), [law.pmf for law in self.sizes], requests, self.budget
-        )
+        return consumption_law(np.array(self.transition), [law.pmf for law in self.sizes], requests, self.budget)
 
     @property
     def outcome_count(self) -> int:
-        return (
-            1 if self.reviews == 1 else self.goods * math.ceil((self.budget / self.goods + 1) ** self.goods)
-        )
+        return 1 if self.reviews == 1 else self.goods * math.ceil((self.budget / self.goods + 1) ** self.goods)
 
     def expand(self, states: Ints, actions: Ints) -> Branches:
         """Demand is left out of the reports: nothing exact is made of it here."""

@@ -8,10 +8,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.errors import InputError
-from invgym.laws import Floats, Law, as_law, convolve, excess, leftover
-from invgym.solvers.model import MAX_STATES, Ints, Model, falling
+from invgym.laws import Law, as_law, convolve, excess, leftover
+from invgym.solvers.model import MAX_STATES, Model, falling
 from invgym.solvers.s_S import best_blind_rule
 from invgym.systems.base import Field
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
@@ -110,16 +111,12 @@ class ModulatedDemand(PipelineSystem):
     @property
     def usual_action(self) -> float:
         mean = sum(law.mean for law in self.demands) / self.phases
-        return min(
-            math.sqrt(2 * self.order_cost * mean / max(self.holding_cost, 1e-9)) + mean, self.action_count - 1
-        )
+        return min(math.sqrt(2 * self.order_cost * mean / max(self.holding_cost, 1e-9)) + mean, self.action_count - 1)
 
     @cached_property
     def fields(self) -> tuple[Field, ...]:
         middle = (self.phases - 1) / 2
-        return *self.stock_fields(), Field(
-            "chain_state", 0, max(self.phases - 1, 1), middle, 0.5 + middle / 4
-        )
+        return *self.stock_fields(), Field("chain_state", 0, max(self.phases - 1, 1), middle, 0.5 + middle / 4)
 
     @property
     def start(self) -> Ints:
@@ -177,9 +174,7 @@ class ModulatedDemand(PipelineSystem):
             units = self.order_cost / cost if cost else 0
             return math.ceil(min(units, largest + 2 * math.sqrt(mean * units), MAX_STATES)) + (cost > 0)
 
-        levels = np.arange(
-            -room(self.backlog_cost), (self.lead_time + 1) * largest + room(self.holding_cost) + 1
-        )
+        levels = np.arange(-room(self.backlog_cost), (self.lead_time + 1) * largest + room(self.holding_cost) + 1)
         costs = self._reports(levels, self.lead_time)[:, :, COSTS:].sum(axis=2)
         useful = levels[(costs <= costs.min(axis=1, keepdims=True) + self.order_cost).any(axis=0)]
         return int(useful[0]) - 1, int(useful[-1])
@@ -205,9 +200,7 @@ class ModulatedDemand(PipelineSystem):
         ]
         chance = sparse.csr_array(sparse.vstack(blocks))
         chance.eliminate_zeros()
-        opening = [
-            self._reports(self.start[:1], t)[self.start_state, 0, COSTS:].sum() for t in range(self.lead_time)
-        ]
+        opening = [self._reports(self.start[:1], t)[self.start_state, 0, COSTS:].sum() for t in range(self.lead_time)]
         order_costs = np.where(np.arange(size) > 0, self.order_cost, 0.0)
         return self.position_model(chance, order_costs, self._level_reports[:, COSTS:].sum(axis=1), opening)
 

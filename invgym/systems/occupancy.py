@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from invgym.laws import Floats
+from invgym.arrays import Floats, Ints
 from invgym.solvers.chains import expected_visits, reachable, visit_rates
-from invgym.solvers.model import Ints
 from invgym.systems.exploration import Decisions, explore
 from invgym.systems.loops import COSTS
 
@@ -43,9 +42,7 @@ def occupancy(system: System, decide: Callable[[Ints], Decisions]) -> Occupancy:
         transitions = sparse.csr_array((weights, (owners, np.arange(len(owners))))) @ transitions
     rates = _rates(system, transitions, 0)[owners] * weights
     used = rates > 0
-    return Occupancy(
-        explored.index.states[owners[used]], actions[used], rates[used], rates @ explored.reports
-    )
+    return Occupancy(explored.index.states[owners[used]], actions[used], rates[used], rates @ explored.reports)
 
 
 def model_occupancy(system: System, actions: Ints) -> Occupancy:

@@ -27,9 +27,7 @@ Count = Annotated[int, Number, Field(ge=0, le=LARGEST_COUNT)]
 PositiveCount = Annotated[int, Number, Field(ge=1, le=LARGEST_COUNT)]
 LeadTime = Annotated[int, Number, Field(ge=0, le=1000)]
 Series = Annotated[tuple[Count, ...], Field(min_length=1)]
-Transition = Annotated[
-    tuple[tuple[float, ...], ...], BeforeValidator(lambda rows: as_transition(rows).tolist())
-]
+Transition = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(lambda rows: as_transition(rows).tolist())]
 Accounting = Literal["continuous", "end_of_period", "start_of_period"]
 
 
@@ -52,11 +50,7 @@ class Parameters(BaseModel):
     """Frozen, checked fields. A wrong one raises `InputError` with its name, value and what is allowed."""
 
     model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        validate_default=True,
-        protected_namespaces=(),
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, protected_namespaces=()
     )
 
     def __init__(self, /, **parameters: Any) -> None:
@@ -107,8 +101,6 @@ def _rebuild(kind: type[Parameters], parameters: dict[str, Any]) -> Parameters:
 def check_chain(transition: Sequence[Any], start_state: int, name: str, laws: Sequence[Law]) -> None:
     """Check that a chain has `start_state`, and that the parameter `name` gives a law for each state."""
     if len(laws) != len(transition):
-        raise InputError(
-            f"{name} has {len(laws)} laws, but needs one for each of the {len(transition)} states"
-        )
+        raise InputError(f"{name} has {len(laws)} laws, but needs one for each of the {len(transition)} states")
     if start_state >= len(transition):
         raise InputError(f"start_state={start_state}: it should be from 0 to {len(transition) - 1}")

@@ -12,10 +12,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.errors import InputError
-from invgym.laws import Floats
-from invgym.solvers.model import Ints, Model, check_size
+from invgym.solvers.model import Model, check_size
 from invgym.systems.base import Field, System
 from invgym.systems.parameters import Count, LeadTime, Level
 from invgym.systems.rules import as_s_S
@@ -33,9 +33,7 @@ def order_range(bounds: Bounds, state: Ints) -> tuple[int, int]:
     position = 0
     for field in range(bounds.slots + 1):
         position += state[field]
-    return (
-        bounds.min_level - position if position <= bounds.must_order_at else 0
-    ), bounds.capacity - position
+    return (bounds.min_level - position if position <= bounds.must_order_at else 0), bounds.capacity - position
 
 
 @kernel
@@ -46,9 +44,7 @@ def pass_along(state: Ints, slots: int, order: int) -> int:
     return order
 
 
-def pipeline_fields(
-    slots: int, first_due: int, largest: int, centre: float, spread: float
-) -> tuple[Field, ...]:
+def pipeline_fields(slots: int, first_due: int, largest: int, centre: float, spread: float) -> tuple[Field, ...]:
     return tuple(Field(f"due_in_{first_due + slot}", 0, largest, centre, spread) for slot in range(slots))
 
 
@@ -109,9 +105,7 @@ class PipelineSystem(System):
     def stock_fields(self) -> tuple[Field, ...]:
         mean, largest = self.demand_scale
         lowest = self.lowest_position - self.slots * largest
-        stock = Field(
-            "net_stock", lowest, self.bounds.capacity, self.usual_action, max(self.usual_action / 2, 1)
-        )
+        stock = Field("net_stock", lowest, self.bounds.capacity, self.usual_action, max(self.usual_action / 2, 1))
         first_due = self.lead_time - self.slots
         return stock, *pipeline_fields(self.slots, first_due, self.action_count - 1, mean, stock.spread)
 
@@ -149,9 +143,7 @@ class PipelineSystem(System):
     def check_model_size(self, support: int) -> None:
         states = self.phases * self.action_count
         transitions = states * min(support, self.action_count)
-        check_size(
-            self.size_advice, states=states, pairs=states * self.action_count / 2, transitions=transitions
-        )
+        check_size(self.size_advice, states=states, pairs=states * self.action_count / 2, transitions=transitions)
 
     def position_model(
         self, chance: sparse.csr_array, action_costs: Floats, level_costs: Floats, opening_costs: list[float]

@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from invgym.arrays import Ints
 from invgym.errors import InputError, TooLargeError
-from invgym.solvers.model import Ints, offsets, runs
+from invgym.solvers.model import offsets, runs
 from invgym.systems import tabulation
 from invgym.systems.base import Field, System
 from invgym.systems.exploration import Branches
@@ -73,9 +74,7 @@ class PlainSystem(System):
         declared = get_annotations(cls)
         for name in declared.keys() & {*dir(PlainSystem), *ENV_ARGUMENTS}:
             if "ClassVar" not in str(declared[name]):
-                raise InputError(
-                    f"{cls.__name__} has a parameter {name}, but invgym uses that name; rename it"
-                )
+                raise InputError(f"{cls.__name__} has a parameter {name}, but invgym uses that name; rename it")
 
     @cached_property
     def _reader(self) -> Reader:

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.errors import InputError
-from invgym.laws import Floats
-from invgym.solvers.model import Ints
 from invgym.systems.actions import ActionForm
 from invgym.systems.exploration import Decisions
 
@@ -25,12 +24,7 @@ class Policy:
     """
 
     def __init__(
-        self,
-        system: System,
-        decide: Callable[[Ints], Ints | Floats],
-        rule: Any = None,
-        *,
-        on_model: bool = False,
+        self, system: System, decide: Callable[[Ints], Ints | Floats], rule: Any = None, *, on_model: bool = False
     ) -> None:
         """`decide` maps states to quantities, or to a row of probabilities for each, if the policy is random.
 

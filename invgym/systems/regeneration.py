@@ -34,9 +34,7 @@ class Regeneration(Resetting):
 
     def check(self) -> None:
         if abs(self.reset_level) >= self.limit:
-            raise InputError(
-                f"reset_level={self.reset_level}: it must be strictly within ±limit={self.limit}"
-            )
+            raise InputError(f"reset_level={self.reset_level}: it must be strictly within ±limit={self.limit}")
 
     def states(self) -> dict[str, range]:
         return {"stock": range(-self.limit, self.limit + 1)}
@@ -64,10 +62,7 @@ class Regeneration(Resetting):
 
     @property
     def _drift_worth_a_reset(self) -> float:
-        return min(
-            1 + (12 * self.reset_cost / max(self.holding_cost + self.backlog_cost, 1e-9)) ** (1 / 3),
-            self.limit,
-        )
+        return min(1 + (12 * self.reset_cost / max(self.holding_cost + self.backlog_cost, 1e-9)) ** (1 / 3), self.limit)
 
     @cached_property
     def fields(self) -> tuple[Field, ...]:

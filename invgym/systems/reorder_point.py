@@ -8,11 +8,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.errors import InputError
-from invgym.laws import TAIL, Floats, Law, as_law, quantile
-from invgym.solvers.chains import gains_and_biases
-from invgym.solvers.model import Ints, check_size
+from invgym.laws import TAIL, Law, as_law, quantile
+from invgym.solvers.fixed_lots import fixed_lot_values
+from invgym.solvers.model import check_size
 from invgym.systems.base import Field
 from invgym.systems.demand import DemandSystem
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
@@ -122,18 +123,14 @@ class ReorderPoint(DemandSystem):
         while rate > 1e-9 and special.logsumexp((rate if keeps_up else -rate) * shortfalls, b=pmf) > 0:
             rate /= 1.5
         risk = 1e-3 / max(ratio, 1)
-        swings = min(
-            -math.log(risk if keeps_up else TAIL) / rate, 8 * math.sqrt(ratio * self.demand.variance)
-        )
+        swings = min(-math.log(risk if keeps_up else TAIL) / rate, 8 * math.sqrt(ratio * self.demand.variance))
         return quantile(self.demand.total(self.lead_time + 1), 1 - risk) + math.floor(swings)
 
     @cached_property
     def fields(self) -> tuple[Field, ...]:
         cover, wait = self.lead_time * self.demand.mean, self.lead_time / 2
         return (
-            Field(
-                "stock", 0, self._capacity, cover, max(math.sqrt(self.order_quantity * self.demand.mean), 1)
-            ),
+            Field("stock", 0, self._capacity, cover, max(math.sqrt(self.order_quantity * self.demand.mean), 1)),
             Field("due_in", 0, max(self.lead_time - 1, 1), wait, max(wait, 1)),
         )
 
@@ -154,9 +151,7 @@ class ReorderPoint(DemandSystem):
         return max(self.lead_time + 1, self.order_quantity / max(self.demand.mean, 1e-9))
 
     def objection(self, state: Ints) -> str | None:
-        if state[DUE_IN] and (
-            state[DUE_IN] >= self.lead_time or state[STOCK] + self.order_quantity > self._capacity
-        ):
+        if state[DUE_IN] and (state[DUE_IN] >= self.lead_time or state[STOCK] + self.order_quantity > self._capacity):
             return "no lot can be under way in it"
         return None
 
@@ -183,7 +178,11 @@ class ReorderPoint(DemandSystem):
         return enumerate_model(self, np.vstack([self.start, free]))
 
     def first_guess(self) -> Floats:
-        return gains_and_biases(*self.model.chain(self._papers_policy().quantities(self.model_states)))[1]
+        if self.lead_time == 0:
+            return super().first_guess()
+        prices, threshold = ((self.order_cost, self.holding_cost, self.urgent_cost), self._papers_policy().rule.stock)
+        values = fixed_lot_values(self.demand, self.order_quantity, self.lead_time, self._capacity, prices, threshold)
+        return values[self.model_states[:, DUE_IN], self.model_states[:, STOCK]]
 
     def name_rule(self, actions: Ints) -> OrderAt | None:
         rule = OrderAt(int(self.model_states[actions == 1, STOCK].max(initial=-1)))

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from invgym.laws import Floats
+from invgym.arrays import Floats, Ints
 from invgym.solvers.chains import visit_rates
-from invgym.solvers.model import Ints
 from invgym.systems.plain import PlainSystem
 from invgym.systems.policy import Policy
 
@@ -31,11 +30,7 @@ class ResetOutside(NamedTuple):
     high: int | None
 
     def __str__(self) -> str:
-        sides = [
-            f"{side} {stock}"
-            for side, stock in zip(("below", "above"), self, strict=True)
-            if stock is not None
-        ]
+        sides = [f"{side} {stock}" for side, stock in zip(("below", "above"), self, strict=True) if stock is not None]
         return f"reset {' or '.join(sides)}" if sides else "never reset"
 
 

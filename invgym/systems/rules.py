@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from invgym.solvers.model import Ints
+from invgym.arrays import Ints
 from invgym.systems.policy import Policy
 
 if TYPE_CHECKING:

@@ -11,11 +11,12 @@ from typing import Annotated, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field as Limits
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.errors import InputError
-from invgym.laws import Floats, Law, as_law, quantile
+from invgym.laws import Law, as_law, quantile
 from invgym.solvers.instalment_periods import InstalmentPeriod
-from invgym.solvers.model import Ints, Model, falling, offsets
+from invgym.solvers.model import Model, falling, offsets
 from invgym.systems.demand import Demand, DemandSystem, demand_constants, next_customer
 from invgym.systems.draws import Stream, exponential, note
 from invgym.systems.exploration import Branches
@@ -43,9 +44,7 @@ def feasible(c: Constants, state: Ints) -> tuple[int, int]:
 
 
 @kernel
-def serve_as_it_lands(
-    c: Constants, opening: int, arriving: int, total: int, stream: Stream, report: Floats
-) -> int:
+def serve_as_it_lands(c: Constants, opening: int, arriving: int, total: int, stream: Stream, report: Floats) -> int:
     """Customers and instalments in order of time. Returns the demand.
 
     Exponential numbers over their sum are the gaps between sorted uniform points. So one pass sums the gaps
@@ -182,9 +181,7 @@ class Staggered(PipelineSystem, DemandSystem):
     def expand(self, states: Ints, actions: Ints) -> Branches:
         untimed = self.constants._replace(demand=self.constants.demand._replace(timed=False))
         branches = self.play_outcomes(untimed, states, actions, self.demand.pmf[None])
-        return branches._replace(
-            reports=self._reports(states[:, 0], states[:, 1] if self.slots else actions, 0)
-        )
+        return branches._replace(reports=self._reports(states[:, 0], states[:, 1] if self.slots else actions, 0))
 
     @cached_property
     def model(self) -> Model:

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.errors import InputError, TooLargeError
-from invgym.laws import Floats, Law, as_law, as_probabilities
-from invgym.solvers.model import Ints
+from invgym.laws import Law, as_law, as_probabilities
 from invgym.systems.draws import Stream, first_above, uniform
 from invgym.systems.indexing import StateIndex, slot_of
 from invgym.systems.loops import COSTS, DEMAND, UNMET
@@ -112,9 +112,7 @@ class Reader:
         state = self.State(*map(int, state))
         allowed = self.system.feasible(state)
         if not (_is_run(allowed) and allowed[0] >= 0 and allowed[-1] < self.action_count):
-            raise InputError(
-                f"{self.name}.feasible({state}) must be a non-empty range within actions(): {allowed!r}"
-            )
+            raise InputError(f"{self.name}.feasible({state}) must be a non-empty range within actions(): {allowed!r}")
         return allowed[0], allowed[-1]
 
     def law(self, state: Any, action: int) -> tuple[list[Any], list[float]]:
@@ -167,9 +165,7 @@ class Reader:
         """The `period` kernel of a system too large to tabulate."""
         named, action = self.State(*state.tolist()), int(action)
         outcomes, chances = self.law(named, action)
-        drawn = outcomes[
-            min(int(np.searchsorted(np.cumsum(chances), uniform(stream), "right")), len(chances) - 1)
-        ]
+        drawn = outcomes[min(int(np.searchsorted(np.cumsum(chances), uniform(stream), "right")), len(chances) - 1)]
         after, report[:] = self.play(named, action, drawn)
         state[:] = self.next_state(named, action, drawn, after)
         return False
@@ -205,10 +201,7 @@ class Table:
             lows.append(low)
             first_pair.append(len(first_branch) - 1)
         width = COSTS + len(reader.kinds)
-        rows = [
-            np.pad(np.reshape(flat, (-1, size)), ((0, 0), (0, width - size)))
-            for size, flat in reports.items()
-        ]
+        rows = [np.pad(np.reshape(flat, (-1, size)), ((0, 0), (0, width - size))) for size, flat in reports.items()]
         self.index = StateIndex(np.array(states))
         self.chances = np.array(chances)
         least, pairs = np.array(lows), np.array(first_pair)
@@ -254,7 +247,5 @@ def _is_run(values: Any) -> bool:
 
 def _possible(outcomes: Iterable[Any], chances: list[float]) -> tuple[list[Any], list[float]]:
     total = math.fsum(chances)
-    kept = [
-        (outcome, chance / total) for outcome, chance in zip(outcomes, chances, strict=True) if chance > 0
-    ]
+    kept = [(outcome, chance / total) for outcome, chance in zip(outcomes, chances, strict=True) if chance > 0]
     return [outcome for outcome, _ in kept], [chance for _, chance in kept]

@@ -57,10 +57,7 @@ def test_list(run):
     assert set(BUILT_IN) | {"tijms", "zipkin"} <= {row[0] for row in rows(run("list"))}
     assert sum(row[0].startswith("zipkin-") for row in rows(run("list", "Zipkin"))) == 32
     listed = json.loads(run("list", "--json"))
-    assert listed["instances"]["gerencser-one-delivery"] == {
-        "env": "Staggered-v0",
-        "parameters": {"instalments": 0},
-    }
+    assert listed["instances"]["gerencser-one-delivery"] == {"env": "Staggered-v0", "parameters": {"instalments": 0}}
 
 
 def test_solve_prints_the_optimum_and_each_heuristic_s_gap(run):
@@ -84,9 +81,7 @@ def test_solve_for_other_criteria(run):
 
 
 def test_solve_shows_a_policy_with_no_simple_form(run, own_code):
-    assert ["stock", "due_in_1", "Optimal action", "Visit rate"] in rows(
-        run("solve", "LostSales", "--no-heuristics")
-    )
+    assert ["stock", "due_in_1", "Optimal action", "Visit rate"] in rows(run("solve", "LostSales", "--no-heuristics"))
     printed = rows(run("solve", f"{own_code}:Coin", "--set", "price=1.5"))
     assert printed[-3:] == [["-2", "1"], ["-1 to 1", "0"], ["2", "1"]]
 
@@ -101,9 +96,7 @@ def test_evaluate_a_heuristic_the_optimum_and_a_function(run, own_code):
 
 
 def test_an_infinite_gap_is_valid_json(run, own_code):
-    assert (
-        json.loads(run("evaluate", "bartl", f"{own_code}:s_S", "--set", "demand=0", "--json"))["gap"] is None
-    )
+    assert json.loads(run("evaluate", "bartl", f"{own_code}:s_S", "--set", "demand=0", "--json"))["gap"] is None
 
 
 @pytest.mark.parametrize(

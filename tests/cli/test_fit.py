@@ -26,10 +26,7 @@ def run(*arguments):
 def test_json_has_each_items_periods_mean_and_law(history):
     result = run(history, "--json")
     items = json.loads(result.stdout)["items"]
-    assert [(item["item"], item["periods"], item["mean"]) for item in items] == [
-        ("007", 5, 4),
-        ("[red]Nut", 2, 0.5),
-    ]
+    assert [(item["item"], item["periods"], item["mean"]) for item in items] == [("007", 5, 4), ("[red]Nut", 2, 0.5)]
     assert as_law(items[0]["law"]) == as_law(4)
     assert "Not used: column 'Note'" in result.stderr
 
@@ -40,9 +37,7 @@ def test_the_table_shows_names_as_they_are(history):
 
 
 def test_reading_options_reach_the_reader(history):
-    result = run(
-        history, "--json", "--blanks", "zero", "--ignore", "Jan", "--ignore", "Feb", "--item", "part"
-    )
+    result = run(history, "--json", "--blanks", "zero", "--ignore", "Jan", "--ignore", "Feb", "--item", "part")
     assert [item["mean"] for item in json.loads(result.stdout)["items"]] == [14 / 3, 0]
 
 

@@ -150,10 +150,7 @@ def test_each_of_a_vector_of_environments_has_its_own_frame():
     envs = gym.make_vec("invgym/LostSales-v0", num_envs=2, render_mode="ansi")
     envs.reset(seed=0)
     envs.step(np.array([3, 8]))
-    assert [("order 3" in frame, "order 8" in frame) for frame in envs.render()] == [
-        (True, False),
-        (False, True),
-    ]
+    assert [("order 3" in frame, "order 8" in frame) for frame in envs.render()] == [(True, False), (False, True)]
 
 
 @pytest.mark.parametrize("toolkit_fails", [False, True])
@@ -174,9 +171,7 @@ def test_human_mode_prints_where_there_is_no_display(toolkit_fails, monkeypatch,
 def test_a_window_follows_the_environment_and_closes_with_it(monkeypatch):
     pyplot.switch_backend("agg")
     monkeypatch.setattr(screens.time, "sleep", lambda seconds: None)
-    monkeypatch.setattr(
-        "matplotlib.backends.backend_agg.FigureCanvasAgg.required_interactive_framework", "tk"
-    )
+    monkeypatch.setattr("matplotlib.backends.backend_agg.FigureCanvasAgg.required_interactive_framework", "tk")
     env, _ = run("LostSales", [4], "human")
     assert "period 1: order 4" in pyplot.gcf().texts[0].get_text()
     env.close()

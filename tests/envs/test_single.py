@@ -170,8 +170,7 @@ def test_in_backlog_the_last_level_orders_nothing():
 
 
 @pytest.mark.parametrize(
-    ("form", "actions"),
-    [("quantity", [-1, 10**6, 0.5, np.nan, "1", None, [0, 1]]), ("box", [[1.01], [np.nan]])],
+    ("form", "actions"), [("quantity", [-1, 10**6, 0.5, np.nan, "1", None, [0, 1]]), ("box", [[1.01], [np.nan]])]
 )
 def test_an_action_outside_the_space_raises(env_id, form, actions):
     env = gym.make(env_id, actions=form).unwrapped

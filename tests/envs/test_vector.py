@@ -30,9 +30,7 @@ def assert_same(ours, theirs):
     assert_same_info(ours[-1], theirs[-1])
 
 
-@pytest.mark.parametrize(
-    ("mode", "form"), list(zip(AutoresetMode, ["quantity", "level", "box"], strict=True))
-)
+@pytest.mark.parametrize(("mode", "form"), list(zip(AutoresetMode, ["quantity", "level", "box"], strict=True)))
 def test_it_plays_as_a_sync_vector_env_does(env_id, mode, form):
     options = {"max_episode_steps": 7, "actions": form}
     ours = gym.make_vec(env_id, num_envs=COUNT, autoreset_mode=mode, **options)
@@ -62,10 +60,7 @@ def test_threads_change_nothing(env_id, monkeypatch):
         envs.reset(seed=0)
         envs.action_space.seed(0)
         steps = [envs.step(envs.action_space.sample()) for _ in range(20)]
-        return [
-            (seen.tolist(), rewards.tolist(), info["action_mask"].tolist())
-            for seen, rewards, *_, info in steps
-        ]
+        return [(seen.tolist(), rewards.tolist(), info["action_mask"].tolist()) for seen, rewards, *_, info in steps]
 
     pools, make_pool = [], sharing._pool
     monkeypatch.setattr(sharing, "SECONDS_PER_SHARE", 1e-12)

@@ -62,9 +62,7 @@ def test_vec_normalize_is_honoured_and_left_as_it_was():
     model = erratic(PPO, envs).learn(64)
     mean, variance = envs.obs_rms.mean.copy(), envs.obs_rms.var.copy()
     for env in (envs, make()):
-        assert_scored_as(
-            env, model, lambda seen: model.predict((seen - mean) / variance**0.5, deterministic=True)[0]
-        )
+        assert_scored_as(env, model, lambda seen: model.predict((seen - mean) / variance**0.5, deterministic=True)[0])
     assert envs.obs_rms.mean == mean
 
 

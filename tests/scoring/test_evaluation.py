@@ -75,10 +75,7 @@ def test_a_random_policy_s_standard_error_is_honest(default_env):
 def test_simulation_agrees_with_the_exact_score(env_id, default_env):
     env = default_env(env_id)
     policy = next(iter(invgym.heuristics(env).values()))
-    exact, simulated = (
-        invgym.evaluate(env, policy),
-        invgym.evaluate(env, policy, method="simulate", steps=30_000),
-    )
+    exact, simulated = (invgym.evaluate(env, policy), invgym.evaluate(env, policy, method="simulate", steps=30_000))
     assert not simulated.exact
     assert abs(simulated.cost - exact.cost) <= 4.5 * simulated.stderr
     assert simulated.stderr < 0.05 * exact.cost

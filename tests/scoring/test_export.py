@@ -26,9 +26,7 @@ def test_quantecon_finds_the_same_discounted_values(name, parameters):
     env = invgym.make(name, **parameters)
     arrays, ours = invgym.model_arrays(env), invgym.solve(env, discount=0.95)
     assert np.allclose(arrays.Q.sum(axis=1), 1)
-    theirs = DiscreteDP(
-        arrays.R, sparse.csr_matrix(arrays.Q), 0.95, arrays.s_indices, arrays.a_indices
-    ).solve()
+    theirs = DiscreteDP(arrays.R, sparse.csr_matrix(arrays.Q), 0.95, arrays.s_indices, arrays.a_indices).solve()
     assert -theirs.v[: len(arrays.states)] == pytest.approx(ours.values, abs=1e-8)
     assert -theirs.v[arrays.start] == pytest.approx(ours.cost)
 

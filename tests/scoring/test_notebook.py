@@ -18,9 +18,7 @@ class Marked(invgym.PlainSystem):
 
 
 def rows(result):
-    return [
-        [cell.text.strip() for cell in row] for row in ElementTree.fromstring(result._repr_html_()).iter("tr")
-    ]
+    return [[cell.text.strip() for cell in row] for row in ElementTree.fromstring(result._repr_html_()).iter("tr")]
 
 
 def test_a_solution_shows_its_cost_and_rule(default_env):
@@ -46,9 +44,7 @@ def test_a_score_shows_its_gap_and_costliest_mistake(default_env):
 
 def test_a_simulated_score_says_so(default_env):
     env = default_env("Buildup-v0")
-    shown = dict(
-        row for row in rows(invgym.evaluate(env, lambda _: 0, method="simulate", steps=1000)) if len(row) == 2
-    )
+    shown = dict(row for row in rows(invgym.evaluate(env, lambda _: 0, method="simulate", steps=1000)) if len(row) == 2)
     assert "±" in shown["cost per period"]
     assert "gap (not exact)" in shown
 

@@ -30,10 +30,6 @@ def test_a_slowly_mixing_walk_of_any_size(size):
 
 
 def test_visits_in_an_episode():
-    assert expected_visits(sparse.csr_array([[0, 0.5, 0.25], [0, 0, 0.5], [0, 0, 0]]), 0).tolist() == [
-        1,
-        0.5,
-        0.5,
-    ]
+    assert expected_visits(sparse.csr_array([[0, 0.5, 0.25], [0, 0, 0.5], [0, 0, 0]]), 0).tolist() == [1, 0.5, 0.5]
     with pytest.raises(ConvergenceError):
         expected_visits(FORK, 0)

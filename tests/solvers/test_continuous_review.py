@@ -27,9 +27,7 @@ def simulated_cost(system, s, S, customers=60_000, batches=50):
     for arrival, size in zip(arrivals.tolist(), sizes.tolist(), strict=True):
         cost = 0.0
         while now < arrival:
-            event, delivery = (
-                under_way.popleft() if under_way and under_way[0][0] <= arrival else (arrival, 0)
-            )
+            event, delivery = under_way.popleft() if under_way and under_way[0][0] <= arrival else (arrival, 0)
             cost += (event - now) * (system.holding_cost * max(net, 0) + system.backlog_cost * max(-net, 0))
             net, now = net + delivery, event
         net, position = net - size, position - size

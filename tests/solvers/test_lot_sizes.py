@@ -43,23 +43,17 @@ def test_example_1_with_discounts(discounts, expected):
 
 def test_example_2_planned_backlog():
     lot = planned_backlog(**PAPER, backlog_cost=15 / 400, lead_time=10)
-    assert (lot.order_quantity, lot.backlog, lot.cost) == pytest.approx(
-        (579.66, 165.62, 362_484.24), abs=5e-3
-    )
+    assert (lot.order_quantity, lot.backlog, lot.cost) == pytest.approx((579.66, 165.62, 362_484.24), abs=5e-3)
     assert lot.reorder_point == pytest.approx(300 - lot.backlog)
 
 
 def test_example_3_safety_stock():
     safe = safety_stock(**NORMAL, service_level=0.99)
-    assert (safe.reserve, safe.reorder_point, safe.cost) == pytest.approx(
-        (22.07, 322.07, 363_071.81), abs=5e-3
-    )
+    assert (safe.reserve, safe.reorder_point, safe.cost) == pytest.approx((22.07, 322.07, 363_071.81), abs=5e-3)
 
 
 def test_example_4_urgent_delivery_with_uniform_demand():
-    best = urgent_reserve(
-        **PAPER, urgent_cost=18, lead_time_demand={"law": "uniform", "low": 270, "high": 330}
-    )
+    best = urgent_reserve(**PAPER, urgent_cost=18, lead_time_demand={"law": "uniform", "low": 270, "high": 330})
     assert best.reserve == pytest.approx(29.1835, abs=5e-5)
     assert best.cost == pytest.approx(363_116.94, abs=5e-3)
     assert best.service_level == pytest.approx(0.98639, abs=5e-6)
@@ -99,9 +93,7 @@ def test_planned_backlog_minimises_the_cost_of_the_sawtooth():
 )
 def test_the_urgent_reserve_is_the_cheapest_in_a_simulation(law):
     totals = np.maximum(law.rvs((200_000, 5), random_state=np.random.default_rng(0)), 0).sum(axis=1)
-    best = urgent_reserve(
-        demand=law, lead_time=5, order_cost=9, order_quantity=40, holding_cost=0.05, urgent_cost=8
-    )
+    best = urgent_reserve(demand=law, lead_time=5, order_cost=9, order_quantity=40, holding_cost=0.05, urgent_cost=8)
     mean = best.reorder_point - best.reserve
 
     def costs(level):
@@ -121,16 +113,12 @@ def test_a_tabulated_sum_matches_its_closed_form():
     problem = NORMAL | {"urgent_cost": 18}
     closed = urgent_reserve(**problem | {"demand": stats.gamma(2, scale=15)})
     tabulated = urgent_reserve(**problem | {"demand": stats.gengamma(2, 1, scale=15)})
-    assert (tabulated.reserve, tabulated.shortage) == pytest.approx(
-        (closed.reserve, closed.shortage), rel=1e-8
-    )
+    assert (tabulated.reserve, tabulated.shortage) == pytest.approx((closed.reserve, closed.shortage), rel=1e-8)
 
 
 @pytest.mark.parametrize("service_level", [0.6, 0.9, 0.999])
 def test_a_whole_reorder_point_is_the_least_that_gives_the_service(service_level):
-    safe = safety_stock(
-        **NORMAL | {"demand": stats.binom(5, 0.4), "lead_time": 7}, service_level=service_level
-    )
+    safe = safety_stock(**NORMAL | {"demand": stats.binom(5, 0.4), "lead_time": 7}, service_level=service_level)
     assert safe.reorder_point == stats.binom.ppf(service_level, 35, 0.4)
     assert safe.service_level == pytest.approx(stats.binom.cdf(safe.reorder_point, 35, 0.4))
 

@@ -99,9 +99,7 @@ class Chain:
             orders = position <= self.system.must_order_at or position in also_order_at
             after, periods = (size - 1, self.locked) if orders else (row, 1)
             moves[row, after - self.units] = self.falls[periods]
-            costs[row] = order_price(self.system, after - row) + sum(
-                g[after] for g in self.period_costs[:periods]
-            )
+            costs[row] = order_price(self.system, after - row) + sum(g[after] for g in self.period_costs[:periods])
             times[row] = periods
         stationary = np.linalg.solve(np.eye(size) - moves.T + 1, np.ones(size))
         return stationary @ costs / (stationary @ times)

@@ -35,9 +35,7 @@ def stationary(gamma, reset_state, moves):
         sparse.csc_array((np.full(SIZE, chance), (np.clip(to, 0, SIZE - 1), states)), shape=(SIZE, SIZE))
         for to, chance in moves
     )
-    return spsolve(
-        sparse.eye_array(SIZE, format="csc") - (1 - gamma) * chain, gamma * (states == reset_state)
-    )
+    return spsolve(sparse.eye_array(SIZE, format="csc") - (1 - gamma) * chain, gamma * (states == reset_state))
 
 
 def test_the_best_buildup_reset():
@@ -121,9 +119,7 @@ def test_optima_at_the_ends():
     assert best_buildup_reset(**BUILDUP | {"target": 4}).reset_probability == 1
     assert best_regeneration_reset(up=0.5, **COSTS | {"reset_cost": 0}).reset_probability == 1
     assert best_regeneration_reset(up=0.6, **COSTS | {"holding_cost": 0}).cost == 0
-    assert (
-        best_poisson_reset(supply_rate=1, demand_rate=1, **COSTS | {"reset_cost": 0}).reset_rate == math.inf
-    )
+    assert best_poisson_reset(supply_rate=1, demand_rate=1, **COSTS | {"reset_cost": 0}).reset_rate == math.inf
     assert regeneration_cost(0, up=0.5, **COSTS).cost == math.inf
 
 
@@ -132,10 +128,7 @@ def test_optima_at_the_ends():
     [
         (lambda: buildup_cost(0.1, **BUILDUP | {"target": 3}), r"target must be .*reset_level \(4\), not 3"),
         (lambda: best_buildup_reset(**BUILDUP | {"reset_level": -1}), "reset_level must be .*not -1"),
-        (
-            lambda: buildup_cost(1.5, **BUILDUP),
-            "reset_probability must be a probability from 0 to 1, not 1.5",
-        ),
+        (lambda: buildup_cost(1.5, **BUILDUP), "reset_probability must be a probability from 0 to 1, not 1.5"),
         (lambda: buildup_law(0, wipeout=0, reset_level=1), "no long-run law"),
         (lambda: regeneration_law(0, up=0.5), "reset_probability must be above 0"),
         (lambda: regeneration_law(0.1, up=0.5, reset_level=0.5), "reset_level must be a whole number"),

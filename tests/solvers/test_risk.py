@@ -173,9 +173,7 @@ def test_models_past_the_limits_are_refused():
     with pytest.raises(TooLargeError, match="horizon=4 can hold more than 10,000 requests"):
         failure_risk([1, 1], sizes=GEOMETRIC, **SERVICE | {"request_rate": 1e9})
     with pytest.raises(TooLargeError, match="40 goods"):
-        failure_risk(
-            [9] * 40, transition=np.full((40, 40), 1 / 40), sizes=[1] * 40, request_rate=3, horizon=4
-        )
+        failure_risk([9] * 40, transition=np.full((40, 40), 1 / 40), sizes=[1] * 40, request_rate=3, horizon=4)
 
 
 def test_an_error_that_cannot_be_stated_raises():

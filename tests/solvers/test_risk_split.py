@@ -8,11 +8,7 @@ from invgym.solvers.risk import risk_of_stocks
 from invgym.solvers.risk_split import best_split
 
 SERVICE = {"transition": [[5 / 6, 1 / 6], [1 / 3, 2 / 3]], "request_rate": 3, "horizon": 4}
-THREE_GOODS = {
-    "transition": [[0.5, 0.3, 0.2], [0, 0.4, 0.6], [0.7, 0.1, 0.2]],
-    "request_rate": 1,
-    "horizon": 4,
-}
+THREE_GOODS = {"transition": [[0.5, 0.3, 0.2], [0, 0.4, 0.6], [0.7, 0.1, 0.2]], "request_rate": 1, "horizon": 4}
 EXPONENTIAL = [{"law": "exponential", "mean": 1}, {"law": "exponential", "mean": 2}]
 GAMMA = {"law": "gamma", "mean": 1, "sd": 0.5}
 
@@ -32,9 +28,7 @@ def test_whole_sizes_leave_the_fraction_unused():
 @pytest.mark.parametrize("sizes", [[1, 2, 1], [1, 2, GAMMA], [1, *EXPONENTIAL], [GAMMA, *EXPONENTIAL]])
 def test_no_split_on_a_fine_grid_is_better(sizes):
     budget = 12.5
-    grid = np.array(
-        [(a, b, budget - a - b) for a, b in product(np.arange(101) / 8, repeat=2) if a + b <= budget]
-    )
+    grid = np.array([(a, b, budget - a - b) for a, b in product(np.arange(101) / 8, repeat=2) if a + b <= budget])
     best = best_split(budget, sizes=sizes, **THREE_GOODS)
     risks = risk_of_stocks(grid, sizes=sizes, **THREE_GOODS)
     assert risks.min() - 1e-3 < best.risk.probability <= risks.min() + 1e-12
@@ -52,9 +46,7 @@ def test_the_global_minimum_is_found_among_many_dips():
 
 
 def test_like_goods_share_equally_even_when_the_risk_is_tiny():
-    best = best_split(
-        90, transition=np.full((3, 3), 1 / 3), sizes=[EXPONENTIAL[0]] * 3, request_rate=1, horizon=4
-    )
+    best = best_split(90, transition=np.full((3, 3), 1 / 3), sizes=[EXPONENTIAL[0]] * 3, request_rate=1, horizon=4)
     assert best.risk.probability < 1e-7
     assert best.stocks == pytest.approx((30, 30, 30), abs=1e-4)
 

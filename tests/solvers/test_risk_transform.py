@@ -13,9 +13,7 @@ EXPONENTIAL = [{"law": "exponential", "mean": 1}, {"law": "exponential", "mean":
 
 
 def test_both_theorems_at_the_check_point():
-    first = risk_transform(
-        0.7, (0.4, 0.9), transition=service_chain(**RATES), sizes=EXPONENTIAL, request_rate=3
-    )
+    first = risk_transform(0.7, (0.4, 0.9), transition=service_chain(**RATES), sizes=EXPONENTIAL, request_rate=3)
     assert first == pytest.approx(1.676700, abs=5e-7)
     assert service_transform(0.7, (0.4, 0.9), sizes=EXPONENTIAL, **RATES) == pytest.approx(first, rel=1e-12)
 
@@ -36,13 +34,7 @@ def test_the_chain_is_the_mode_seen_after_an_exponential_time():
 )
 def test_theorem_1_matches_a_simulation_of_its_definition(sizes, gaps, start):
     """With exponential stocks of rates s, (5) is E exp(−w × the time of failure) / (s₁ s₂)."""
-    rng, runs, w, s, chain = (
-        np.random.default_rng(0),
-        200_000,
-        0.7,
-        np.array([0.4, 0.9]),
-        service_chain(**RATES),
-    )
+    rng, runs, w, s, chain = (np.random.default_rng(0), 200_000, 0.7, np.array([0.4, 0.9]), service_chain(**RATES))
     left, time, state = rng.exponential(1 / s, (runs, 2)), np.zeros(runs), rng.choice(2, runs, p=start)
     going = np.arange(runs)
     while count := len(going):

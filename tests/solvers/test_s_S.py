@@ -39,10 +39,7 @@ def test_each_search_finds_the_best_rule(brute_force, weights, cheapest, backlog
 
 
 def test_a_blind_rule_weighs_closed_classes_by_chance_and_not_by_their_cycles(brute_force):
-    chain, pmfs = (
-        np.array([[0, 0.7, 0.3], [0, 1, 0], [0, 0, 1]]),
-        np.array([[0, 1, 0], [0.9, 0.1, 0], [0, 0.2, 0.8]]),
-    )
+    chain, pmfs = (np.array([[0, 0.7, 0.3], [0, 1, 0], [0, 0, 1]]), np.array([[0, 1, 0], [0.9, 0.1, 0], [0, 0.2, 0.8]]))
     costs = np.array([np.abs(np.arange(7.0) - cheapest) for cheapest in (0, 1, 4)])
 
     def cost(s, S):

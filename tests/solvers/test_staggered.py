@@ -152,16 +152,9 @@ def test_the_best_whole_level_beats_its_neighbours(**parameters):
 
 
 @settings(max_examples=15, derandomize=True, deadline=None)
-@given(
-    mean=st.floats(0, 40),
-    lead_time=st.floats(0, 3),
-    period=st.floats(0.1, 3),
-    instalments=st.integers(0, 5),
-)
+@given(mean=st.floats(0, 40), lead_time=st.floats(0, 3), period=st.floats(0.1, 3), instalments=st.integers(0, 5))
 def test_the_unit_of_time_changes_nothing(mean, lead_time, period, instalments):
-    system = Staggered(
-        demand=wiener(mean, 4), lead_time=lead_time, review_period=period, instalments=instalments
-    )
+    system = Staggered(demand=wiener(mean, 4), lead_time=lead_time, review_period=period, instalments=instalments)
     in_periods = replace(
         system, demand=wiener(mean * period, 4 * period**0.5), lead_time=lead_time / period, review_period=1
     )

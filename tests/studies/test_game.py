@@ -23,9 +23,7 @@ def test_both_sides_meet_the_same_demand(env_id, default_env):
     system = default_env(env_id).unwrapped.system
     game = played(system, lambda state: 1, seed=2, periods=1 if system.episodic else 6)
     review = game.review()
-    ours, theirs = (
-        [turn.demand for turn in turns if turn.demand] for turns in (game.turns, review.optimal_turns)
-    )
+    ours, theirs = ([turn.demand for turn in turns if turn.demand] for turns in (game.turns, review.optimal_turns))
     assert ours == theirs != []
     assert review.skill > 0
 

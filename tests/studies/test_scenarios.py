@@ -10,9 +10,7 @@ from invgym.studies.suites import INSTANCES, SUITES
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "scenario_format_1.toml"
 DEMAND = {"law": "compound_poisson", "rate": 3, "sizes": [0.5, 0.1, 0.3, 0.1]}
-CAFE = Scenario(
-    "Café in Køge", "Backlog-v0", {"lead_time": 2, "order_cost": 4, "backlog_cost": 20, "demand": DEMAND}
-)
+CAFE = Scenario("Café in Køge", "Backlog-v0", {"lead_time": 2, "order_cost": 4, "backlog_cost": 20, "demand": DEMAND})
 
 
 @pytest.fixture

@@ -87,9 +87,7 @@ def test_periods_by_hand(by_hand):
         ([3, 0], {"holding": 1}),
         ([3, 0], {"holding": 3}),
     ]
-    assert by_hand(
-        "Backlog", [4, 8], [5, 2], lead_time=0, accounting="start_of_period", order_cost_table=TRUCKS
-    ) == [
+    assert by_hand("Backlog", [4, 8], [5, 2], lead_time=0, accounting="start_of_period", order_cost_table=TRUCKS) == [
         ([-1], {"ordering": 1, "holding": 4, "backlog": 20}),
         ([5], {"ordering": 4, "holding": 7}),
     ]
@@ -102,9 +100,7 @@ def test_a_single_order_blocks_the_next_until_it_arrives(by_hand):
 
 @pytest.mark.parametrize("lead_time", range(4))
 @pytest.mark.parametrize(("table", "single_order"), [([0], False), ([0, 4, 0.5, 6], False), ([0], True)])
-def test_every_criterion_against_brute_force_over_the_whole_pipeline(
-    brute_force, lead_time, table, single_order
-):
+def test_every_criterion_against_brute_force_over_the_whole_pipeline(brute_force, lead_time, table, single_order):
     env = make(**SMALL, lead_time=lead_time, order_cost_table=table, single_order=single_order)
     orders = partial(small_orders, single_order=single_order)
     reference = brute_force((0,) * max(lead_time, 1), orders, small_outcomes(lead_time, table))
@@ -163,9 +159,7 @@ def test_against_tijms_s_own_iteration(parameters):
 
 @settings(max_examples=40)
 @given(
-    demand=st.sampled_from(
-        [0.05, 1, 7, LUMPY, {"law": "compound_poisson", "rate": 0.2, "sizes": [0] * 9 + [1]}]
-    ),
+    demand=st.sampled_from([0.05, 1, 7, LUMPY, {"law": "compound_poisson", "rate": 0.2, "sizes": [0] * 9 + [1]}]),
     lead_time=st.integers(0, 3),
     order_cost=st.sampled_from([0, 4, 60]),
     order_cost_table=st.sampled_from([None, TRUCKS, [0, 0.1]]),

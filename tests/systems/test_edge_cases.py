@@ -64,9 +64,7 @@ def assert_runs(env):
             env.reset()
 
 
-@pytest.mark.parametrize(
-    ("name", "parameters"), [pytest.param(n, p, id=f"{n}: {label}") for n, label, p in CASES]
-)
+@pytest.mark.parametrize(("name", "parameters"), [pytest.param(n, p, id=f"{n}: {label}") for n, label, p in CASES])
 def test_it_runs_and_is_solved_and_no_heuristic_beats_the_optimum(name, parameters):
     env = invgym.make(name, **SMALLER.get(name, {}) | parameters)
     assert_runs(env)
@@ -124,9 +122,7 @@ def test_a_mean_of_1000_without_a_lead_time_is_a_newsvendor(name, parameters, he
 )
 def test_a_model_past_the_limit_is_refused_and_the_environment_still_runs(name, parameters, advice):
     env = invgym.make(name, **parameters)
-    with pytest.raises(
-        invgym.TooLargeError, match=rf"needs [\d,^]+ .* the limit is [\d,]+; reduce .*{advice}"
-    ):
+    with pytest.raises(invgym.TooLargeError, match=rf"needs [\d,^]+ .* the limit is [\d,]+; reduce .*{advice}"):
         invgym.solve(env)
     assert_runs(env)
 

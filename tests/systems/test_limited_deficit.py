@@ -34,9 +34,7 @@ def test_the_discount_spoils_the_s_S_form():
 
 
 def test_periods_by_hand(by_hand):
-    assert by_hand(
-        "LimitedDeficit", [12, 0, 0], [3, 17, 2], accounting="end_of_period", backlog_cost=0.5
-    ) == [
+    assert by_hand("LimitedDeficit", [12, 0, 0], [3, 17, 2], accounting="end_of_period", backlog_cost=0.5) == [
         ([9], {"ordering": 8 + 12 * 1.5, "holding": 9}),
         ([-5], {"shortage": 5 * 6, "backlog": 2.5, "rejection": 3 * 20}),
         ([-2], {"ordering": 8 + 5 * 2, "shortage": 2 * 6, "backlog": 1}),  # the deficit had to be cleared

@@ -45,11 +45,7 @@ def test_zipkin_s_rows_up_to_lead_time_2(published):
 def test_the_one_base_stock_cost_that_is_printed_a_little_low(brute_force):
     def outcomes(stock, order):
         for demand in range(200):
-            yield (
-                (5 / 6) ** demand / 6,
-                max(stock - demand, 0) + order,
-                max(stock - demand, 39 * (demand - stock)),
-            )
+            yield ((5 / 6) ** demand / 6, max(stock - demand, 0) + order, max(stock - demand, 39 * (demand - stock)))
 
     costs = [brute_force(0, lambda stock, S=S: [S - stock], outcomes).average() for S in range(24, 32)]
     assert costs[0] > min(costs) == pytest.approx(24.006637) and costs[-1] > min(costs)
@@ -66,20 +62,14 @@ def test_periods_by_hand(by_hand):
 
 
 @pytest.mark.parametrize("lead_time", range(4))
-@pytest.mark.parametrize(
-    ("lost_sale_cost", "max_order", "capacity"), [(1, 5, 12), (3, 5, 12), (19, 5, 14), (19, 2, 4)]
-)
-def test_morton_s_bounds_leave_every_optimum_unchanged(
-    brute_force, lead_time, lost_sale_cost, max_order, capacity
-):
+@pytest.mark.parametrize(("lost_sale_cost", "max_order", "capacity"), [(1, 5, 12), (3, 5, 12), (19, 5, 14), (19, 2, 4)])
+def test_morton_s_bounds_leave_every_optimum_unchanged(brute_force, lead_time, lost_sale_cost, max_order, capacity):
     reference = brute_force(
         (0,) * max(lead_time, 1),
         lambda state: range(min(max_order, capacity - sum(state)) + 1),
         small_outcomes(lead_time, lost_sale_cost),
     )
-    env = make(
-        **SMALL, lead_time=lead_time, lost_sale_cost=lost_sale_cost, max_order=max_order, capacity=capacity
-    )
+    env = make(**SMALL, lead_time=lead_time, lost_sale_cost=lost_sale_cost, max_order=max_order, capacity=capacity)
     assert invgym.solve(env).cost == pytest.approx(reference.average())
     assert invgym.solve(env, discount=0.8).cost == pytest.approx(reference.total(120, 0.8))
     assert invgym.solve(env, horizon=5).cost == pytest.approx(reference.total(5))
@@ -93,9 +83,7 @@ def test_a_policy_that_orders_past_morton_s_bounds_is_scored_exactly(brute_force
     env = make(**SMALL, lead_time=lead_time, max_order=6, lost_sale_cost=3)
     assert invgym.solve(env).states.sum(axis=1).max() < 9
     score = invgym.evaluate(env, order)
-    reference = brute_force(
-        (0,) * max(lead_time, 1), lambda state: [order(state)], small_outcomes(lead_time, 3)
-    )
+    reference = brute_force((0,) * max(lead_time, 1), lambda state: [order(state)], small_outcomes(lead_time, 3))
     assert score.cost == pytest.approx(reference.average())
     assert sum(mistake.loss for mistake in score.mistakes) == pytest.approx(score.cost - score.optimal_cost)
 

@@ -84,9 +84,7 @@ def test_three_goods_against_a_recursion_over_requests(reviews):
         if min(bins) < 0 or requests == 0:
             return 1 if min(bins) < 0 else at_review(bins, reserve, chain, left - 1)
         return sum(
-            CHAIN[chain][good]
-            * chance
-            * between(changed(bins, good, -size), reserve, good, left, requests - 1)
+            CHAIN[chain][good] * chance * between(changed(bins, good, -size), reserve, good, left, requests - 1)
             for good in range(3)
             for size, chance in enumerate(SIZES[good])
         )

@@ -34,9 +34,7 @@ def test_periods_by_hand():
 
 def test_equal_laws_make_it_the_plain_backlog_system():
     env = make(demands=[4, 4], lead_time=2)
-    plain = invgym.solve(
-        invgym.make("Backlog", lead_time=2, order_cost=10, backlog_cost=9, accounting="end_of_period")
-    )
+    plain = invgym.solve(invgym.make("Backlog", lead_time=2, order_cost=10, backlog_cost=9, accounting="end_of_period"))
     assert invgym.solve(env).cost == pytest.approx(plain.cost)
     assert invgym.solve(env).rule.rules == (plain.rule, plain.rule)
     assert invgym.heuristics(env)["s_S"].rule == plain.rule
@@ -58,9 +56,7 @@ def test_against_brute_force(brute_force, lead_time, chain):
         return brute_force((1,) + (0,) * max(lead_time, 1), lambda state: orders(sum(state[1:])), outcomes)
 
     bounds = {"must_order_at": -1, "capacity": 6}
-    env = make(
-        transition=chain, demands=laws(*PMFS), start_state=1, lead_time=lead_time, order_cost=3, **bounds
-    )
+    env = make(transition=chain, demands=laws(*PMFS), start_state=1, lead_time=lead_time, order_cost=3, **bounds)
     reference = solved(lambda position: range(max(-position, 0), 7 - position))
     assert invgym.solve(env).cost == pytest.approx(reference.average())
     assert invgym.solve(env, discount=0.8).cost == pytest.approx(reference.total(120, 0.8))

@@ -14,9 +14,7 @@ FIXED_BOUNDS = {"capacity": 600, "must_order_at": -50, "max_order": 30}
 def test_an_unknown_name_lists_the_known_ones(env_id):
     known = next(iter(gym.make(env_id).unwrapped.parameters))
     for make in (gym.make, gym.make_vec):
-        with pytest.raises(
-            invgym.InputError, match=rf"no parameter {known}x \(did you mean {known}\?\); it takes"
-        ):
+        with pytest.raises(invgym.InputError, match=rf"no parameter {known}x \(did you mean {known}\?\); it takes"):
             make(env_id, **{f"{known}x": 1})
 
 
@@ -72,9 +70,7 @@ def test_every_cost_raises_the_cost_of_its_own_kind(env_id):
         envs.reset(seed=0)
         envs.action_space.seed(0)
         infos = [envs.step(envs.action_space.sample() * (step % 20 == 19))[-1] for step in range(60)]
-        return np.array(
-            [[info["costs"][kind].sum() for kind in envs.system.cost_kinds] for info in infos]
-        ).sum(0)
+        return np.array([[info["costs"][kind].sum() for kind in envs.system.cost_kinds] for info in infos]).sum(0)
 
     system = gym.make(env_id).unwrapped.system
     # The default bounds follow the costs, and would change which orders are taken.

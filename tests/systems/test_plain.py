@@ -36,10 +36,7 @@ class Shelf(invgym.PlainSystem):
 
     def transition(self, state, action, demand):
         left = max(state.stock - demand, 0)
-        return (left + state.due, action), {
-            "holding": left,
-            "lost_sales": 9 * self.unmet(state, action, demand),
-        }
+        return (left + state.due, action), {"holding": left, "lost_sales": 9 * self.unmet(state, action, demand)}
 
     def unmet(self, state, action, demand):
         return max(demand - state.stock, 0)
@@ -120,10 +117,7 @@ def test_a_parameter_set_to_none_survives_pickling():
             {"outcomes": lambda self, state, action: {0: 0.5, 1: 0.4} if state.x == 2 and action else COIN},
             r"state \(x=2\) with action 1: .* sum to 1, not 0.9",
         ),
-        (
-            {"outcomes": lambda self, state, action: [COIN, COIN][state.x]},
-            r"state \(x=2\) with action 0: IndexError",
-        ),
+        ({"outcomes": lambda self, state, action: [COIN, COIN][state.x]}, r"state \(x=2\) with action 0: IndexError"),
         (
             {"transition": lambda self, state, action, outcome: (state.x + outcome, 0)},
             r"state \(x=3\) with action 0 and outcome 1: x would be 4, .* from 0 to 3",
@@ -132,10 +126,7 @@ def test_a_parameter_set_to_none_survives_pickling():
             {"transition": lambda self, state, action, outcome: (outcome, math.nan if state.x else 0)},
             r"state \(x=1\) with action 0 and outcome 0: cost is nan",
         ),
-        (
-            {"transition": lambda self, state, action, outcome: (0, 1 / action)},
-            "action 0 .* ZeroDivisionError",
-        ),
+        ({"transition": lambda self, state, action, outcome: (0, 1 / action)}, "action 0 .* ZeroDivisionError"),
         ({"transition": lambda self, state, action, outcome: (0.5, 0)}, "x would be 0.5"),
         ({"transition": lambda self, state, action, outcome: ((0, 0), 0)}, "a state has the fields x"),
         ({"transition": lambda self, state, action, outcome: (([0],), 0)}, r"x would be \[0\]"),

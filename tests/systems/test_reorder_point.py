@@ -29,9 +29,7 @@ def test_periods_by_hand(by_hand):
         ([10, 0], {"urgent": 3 * 18}),  # a second order is refused, and the lot comes after the demand
         ([8, 0], {"holding": 8}),
     ]
-    assert by_hand("ReorderPoint", [1], [13], lead_time=0, **small) == [
-        ([7, 0], {"ordering": 60, "holding": 7})
-    ]
+    assert by_hand("ReorderPoint", [1], [13], lead_time=0, **small) == [([7, 0], {"ordering": 60, "holding": 7})]
 
 
 @pytest.mark.parametrize("lead_time", [0, 1, 3])
@@ -44,11 +42,7 @@ def test_against_brute_force_with_far_more_room(brute_force, lead_time, lot, urg
         opening, arriving = (stock, pipeline.pop(0)) if lead_time else (stock + pipeline.pop(), 0)
         for demand, chance in enumerate(pmf):
             left = opening - demand
-            yield (
-                chance,
-                (max(left, 0) + arriving, *pipeline),
-                2 * orders + max(0.2 * left, -urgent_cost * left),
-            )
+            yield (chance, (max(left, 0) + arriving, *pipeline), 2 * orders + max(0.2 * left, -urgent_cost * left))
 
     start = (lot,) + (0,) * (lead_time - 1)
     reference = brute_force(start, lambda state: [0] if any(state[1:]) or state[0] > 70 else [0, 1], outcomes)
@@ -65,9 +59,7 @@ def test_against_brute_force_with_far_more_room(brute_force, lead_time, lot, urg
 
 @settings(max_examples=25)
 @given(
-    demand=st.sampled_from(
-        [0.3, 2, {"law": "geometric", "mean": 1}, {"law": "uniform", "low": 1, "high": 3}]
-    ),
+    demand=st.sampled_from([0.3, 2, {"law": "geometric", "mean": 1}, {"law": "uniform", "low": 1, "high": 3}]),
     order_quantity=st.sampled_from([1, 2, 4, 5, 20]),
     lead_time=st.integers(0, 3),
     holding_cost=st.sampled_from([0.05, 1]),

@@ -28,11 +28,7 @@ def test_a_given_blind_reset():
 @pytest.mark.parametrize(
     ("name", "closed_form", "parameters"),
     [
-        (
-            "Buildup",
-            resets.best_buildup_reset,
-            {"wipeout": 0.1, "target": 9, "reset_level": 8, "reset_cost": 0.3},
-        ),
+        ("Buildup", resets.best_buildup_reset, {"wipeout": 0.1, "target": 9, "reset_level": 8, "reset_cost": 0.3}),
         ("Buildup", resets.best_buildup_reset, {"wipeout": 0.3, "target": 3, "reset_level": 0}),
         (
             "Regeneration",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from invgym.solvers.model import Ints
+from invgym.arrays import Ints
 from invgym.systems.base import System
 from invgym.systems.loops import COSTS, DEMAND, UNMET
 from invgym.systems.markov_environment import REVIEWS_LEFT, MarkovEnvironment

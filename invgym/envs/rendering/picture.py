@@ -10,6 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from invgym.arrays import Ints
 from invgym.envs.registry import name_of
 from invgym.envs.rendering.palette import (
     BLUE,
@@ -24,7 +25,6 @@ from invgym.envs.rendering.palette import (
 )
 from invgym.envs.rendering.periods import Period, stock_fields
 from invgym.envs.rendering.wording import action_phrase, amount, placed, state_phrase, step_name, under_way
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 from invgym.systems.markov_environment import RESERVE, REVIEWS_LEFT, MarkovEnvironment
 from invgym.systems.modulated_demand import ModulatedDemand
@@ -61,9 +61,7 @@ class Picture:
                 ax.set_xticks([])
             self.costs.xaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 5, 10]))
             self.stock.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-            self.costs.set(
-                xlabel="time, in reviews" if system.episodic else "time, in periods", ylabel="cost"
-            )
+            self.costs.set(xlabel="time, in reviews" if system.episodic else "time, in periods", ylabel="cost")
 
     def pixels(self) -> np.ndarray:
         self.figure.canvas.draw()
@@ -119,12 +117,8 @@ class Picture:
             ax.plot(times, values, color=colour, label=system.fields[field].name, marker="o", markevery=[-1])
             low, high = min(low, values.min()), max(high, values.max())
             if len(fields) == 1:
-                ax.fill_between(
-                    times, values, where=values >= 0, interpolate=True, color=BLUE, alpha=0.12, lw=0
-                )
-                ax.fill_between(
-                    times, values, where=values <= 0, interpolate=True, color=RED, alpha=0.3, lw=0
-                )
+                ax.fill_between(times, values, where=values >= 0, interpolate=True, color=BLUE, alpha=0.12, lw=0)
+                ax.fill_between(times, values, where=values <= 0, interpolate=True, color=RED, alpha=0.3, lw=0)
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.set_ylim(low - 0.08 * (high - low + 1), high + 0.08 * (high - low + 1))
         ax.set_ylabel("state" if isinstance(system, PlainSystem) and len(fields) > 1 else "stock")
@@ -152,9 +146,7 @@ class Picture:
                     landings.append((period.start, period.events[0].value))
                 closing = period.events[-1].value
             mark(landings, "^", GREEN, "instalment" if self._in_instalments else "delivery")
-            troughs = (
-                (p, min(reversed(p.events), key=lambda event: event.value)) for p in periods if p.unmet
-            )
+            troughs = ((p, min(reversed(p.events), key=lambda event: event.value)) for p in periods if p.unmet)
             mark([(p.start + event.time, event.value) for p, event in troughs], "x", RED, "ran short")
         if isinstance(system, ModulatedDemand):
             for phase, law in list(enumerate(system.demands))[1 : len(LINE_COLOURS)]:

@@ -5,9 +5,9 @@ import sys
 import time
 from typing import Any, Protocol
 
+from invgym.arrays import Ints
 from invgym.envs.rendering.periods import Period
 from invgym.envs.rendering.text import text_frame
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 
 
@@ -23,9 +23,7 @@ class Terminal:
 
     def show(self, periods: list[Period], state: Ints, seconds: float) -> None:
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-        print(
-            text_frame(self._system, periods, state).encode(encoding, "replace").decode(encoding), flush=True
-        )
+        print(text_frame(self._system, periods, state).encode(encoding, "replace").decode(encoding), flush=True)
         if sys.stdout.isatty():
             time.sleep(seconds)
 

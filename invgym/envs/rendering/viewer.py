@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from invgym.arrays import Ints
 from invgym.envs.rendering.periods import play_again
 from invgym.envs.rendering.screens import Screen, open_screen
 from invgym.envs.rendering.text import ROWS, text_frame
-from invgym.solvers.model import Ints
 from invgym.systems.base import System
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from invgym.solvers.model import Ints
+from invgym.arrays import Ints
 from invgym.systems.base import System
 from invgym.systems.markov_environment import MarkovEnvironment
 from invgym.systems.reorder_point import DUE_IN, ReorderPoint

@@ -6,8 +6,8 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
+from invgym.arrays import Floats
 from invgym.errors import ConvergenceError
-from invgym.laws import Floats
 from invgym.solvers.markov_programming.results import Cycle, Rule, Solution, Strategy, Table
 from invgym.solvers.markov_programming.walks import Walks
 
@@ -46,9 +46,7 @@ class Iteration:
                 self._improve_first(strategy.first, rates, ordering),
                 strategy.again | (self.allowed & (ordering < values - self.tie)),  # (4.4.60)
             )
-            cut = Decisions(
-                self._cut_first(improved.first, rates, ordering), self._cut_again(improved.again, ordering)
-            )
+            cut = Decisions(self._cut_first(improved.first, rates, ordering), self._cut_again(improved.again, ordering))
             costs = dict(zip(self.walks.levels, (rates + self.cost_of_units).tolist(), strict=True))
             after = self._strategy(cut)
             cycles.append(Cycle(before, costs, self._table(values), self._strategy(improved), after))

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from invgym.arrays import Floats
 from invgym.errors import InputError
-from invgym.laws import Floats, Law, as_law, convolve, excess, leftover
+from invgym.laws import Law, as_law, convolve, excess, leftover
 from invgym.solvers import arguments
 from invgym.solvers.markov_programming.iteration import Iteration
 from invgym.solvers.markov_programming.results import Solution
@@ -81,11 +82,7 @@ class PeriodicReview:
                 break
             limits = wider
         never_stocking = (self.shortage_cost + self.unit_cost) * self.demand.mean
-        if (
-            self.backlog_cost == 0
-            and self.must_order_at is None
-            and solution.cost > never_stocking + ROUNDING
-        ):
+        if self.backlog_cost == 0 and self.must_order_at is None and solution.cost > never_stocking + ROUNDING:
             raise InputError(
                 f"with backlog_cost=0 and shortage_cost={self.shortage_cost:g}, putting an order off is "
                 "always cheaper, so no rule is best: raise either cost, or give must_order_at"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from invgym.laws import Floats
+from invgym.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from invgym.arrays import Floats
 from invgym.errors import TooLargeError
-from invgym.laws import Floats
 
 MAX_CELLS = 3_000_000
 MAX_WORK = 2_000_000_000
@@ -32,9 +32,7 @@ class Walks:
 
     def __init__(self, demand: Floats, limits: Limits, linear_from: int) -> None:
         self.limits = limits
-        self.positions = range(
-            min(0, limits.must_order_at, limits.min_level - linear_from), limits.capacity + 1
-        )
+        self.positions = range(min(0, limits.must_order_at, limits.min_level - linear_from), limits.capacity + 1)
         self.levels = range(limits.min_level, limits.capacity + 1)
         self.optional_rows = self.rows_above(limits.must_order_at)
         self._refuse_if_large(len(demand))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from invgym.laws import Floats
+from invgym.arrays import Floats
 from invgym.solvers import arguments
 from invgym.solvers.staggered.mixture import WienerMixture
 from invgym.solvers.staggered.model import MIN_RATIO, Staggered, cheapest
@@ -86,7 +86,5 @@ def _checked_ratios(ratios: ArrayLike) -> Floats:
     except (TypeError, ValueError):
         grid = np.empty(0)
     if grid.ndim != 1 or grid.size == 0 or not (np.minimum(grid, 1 - grid) > MIN_RATIO).all():
-        raise arguments.refusal(
-            "ratios", ratios, f"a list of numbers between {MIN_RATIO} and 1 − {MIN_RATIO}"
-        )
+        raise arguments.refusal("ratios", ratios, f"a list of numbers between {MIN_RATIO} and 1 − {MIN_RATIO}")
     return np.unique(grid)

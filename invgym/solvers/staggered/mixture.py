@@ -15,8 +15,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize, special
 
+from invgym.arrays import Floats
 from invgym.errors import TooLargeError
-from invgym.laws import Customers, Floats, compound, poisson_pmf
+from invgym.laws import Customers, compound, poisson_pmf
 
 MAX_TERMS = 10_000_000
 MAX_NODES = 5_000
@@ -164,10 +165,7 @@ class WienerMixture:
         own = self._means + self._sds * special.ndtri(probability)
         margin = self._sds.max()
         return optimize.brentq(
-            lambda level: self.cdf(level) - probability,
-            own.min() - margin,
-            own.max() + margin,
-            xtol=1e-13 * margin,
+            lambda level: self.cdf(level) - probability, own.min() - margin, own.max() + margin, xtol=1e-13 * margin
         )
 
     def _scores(self, level: float) -> Floats:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
-from invgym.laws import Floats
+from invgym.arrays import Floats
 from invgym.studies.benchmark.summary import Entry, Standings
 
 FLOOR = 1e-5  # a logarithmic axis has no 0, so smaller gaps are drawn here
@@ -51,9 +51,7 @@ def median_curve(entry: Entry) -> MedianCurve | None:
         np.array([[*np.interp(steps[:-1], curve[:, 0], curve[:, i]), curve[-1, i]] for curve in curves])
         for i in (1, 2, 3)
     )
-    return MedianCurve(
-        steps, np.median(seconds, 0), np.median(gaps, 0), gaps.min(0), gaps.max(0), exact.min(0) == 1
-    )
+    return MedianCurve(steps, np.median(seconds, 0), np.median(gaps, 0), gaps.min(0), gaps.max(0), exact.min(0) == 1)
 
 
 def learning_curves(standings: Standings, colours: Mapping[str, str]) -> bytes | None:

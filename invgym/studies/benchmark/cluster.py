@@ -41,9 +41,7 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
-def run_on_cluster(
-    client: Any, jobs: Sequence[Job], modules: dict[str, bytes]
-) -> Generator[Outcome, None, None]:
+def run_on_cluster(client: Any, jobs: Sequence[Job], modules: dict[str, bytes]) -> Generator[Outcome, None, None]:
     """Each job's outcome, as it finishes. `modules` are the user's own files, by name."""
     from distributed import as_completed
 

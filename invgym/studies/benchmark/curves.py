@@ -3,12 +3,12 @@
 from time import process_time
 from typing import Any
 
+from invgym.arrays import Ints
 from invgym.envs.unwrapping import unwrap
 from invgym.errors import ConvergenceError, TooLargeError
 from invgym.scoring.asking import Asker, UnsteadyError
 from invgym.scoring.evaluation import evaluate
 from invgym.scoring.simulation import simulate
-from invgym.solvers.model import Ints
 from invgym.studies.benchmark.records import Point, Result
 from invgym.systems.exploration import Decisions
 from invgym.systems.occupancy import occupancy

@@ -21,10 +21,7 @@ class Defaults(NamedTuple):
     seeds: int
 
 
-SUITE_DEFAULTS = {
-    "quick": Defaults(("ppo", "rollout", "q_learning"), 2),
-    "defaults": Defaults(("ppo", "rollout"), 5),
-}
+SUITE_DEFAULTS = {"quick": Defaults(("ppo", "rollout", "q_learning"), 2), "defaults": Defaults(("ppo", "rollout"), 5)}
 OTHER_DEFAULTS = Defaults(("ppo", "rollout"), 3)
 SEED_LIMIT = 2**32  # NumPy's global generator, which stable-baselines3 seeds, takes none from here on
 
@@ -143,9 +140,7 @@ def _own(text: str, plan: Plan) -> Contender:
         signature = inspect.signature(function)
         signature.bind(None, **accepted(function, seed=0, steps=1, callback=None))
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"--agent {text} cannot be called as function(env, seed=..., steps=...): {error}"
-        ) from None
+        raise InputError(f"--agent {text} cannot be called as function(env, seed=..., steps=...): {error}") from None
     place, _, name = text.rpartition(":")
     module = Path(place).stem if place.endswith(".py") else place  # no folder gets into the records
     if place.endswith(".py") and _source(module) != Path(place).resolve():

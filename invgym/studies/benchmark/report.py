@@ -37,9 +37,7 @@ class Section(NamedTuple):
     examples: list[Example]
 
 
-def write_report(
-    store: Store, standings: Sequence[Standings], warn: Callable[[str], None] = lambda text: None
-) -> None:
+def write_report(store: Store, standings: Sequence[Standings], warn: Callable[[str], None] = lambda text: None) -> None:
     entries = [entry for each in standings for entry in each.entries]
     agents = sorted({entry.agent for entry in entries if entry.kind == "agent"})
     colours = dict(zip(agents, cycle(COLOURS)))

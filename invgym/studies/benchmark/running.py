@@ -147,9 +147,7 @@ def _loss(score: Score) -> Loss | None:
         too_high=math.fsum(each.loss for each in mistakes if each.action > each.best_action),
         too_low=math.fsum(each.loss for each in mistakes if each.action < each.best_action),
         mistakes=len(mistakes),
-        costliest=tuple(
-            Blunder.model_validate(each, from_attributes=True) for each in mistakes[:KEPT_MISTAKES]
-        ),
+        costliest=tuple(Blunder.model_validate(each, from_attributes=True) for each in mistakes[:KEPT_MISTAKES]),
     )
 
 

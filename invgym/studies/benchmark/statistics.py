@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from invgym.laws import Floats
+from invgym.arrays import Floats
 
 CONFIDENCE = 0.95
 RESAMPLES = 10_000

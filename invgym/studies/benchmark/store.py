@@ -69,10 +69,7 @@ class Store:
 
     def add(self, outcome: Outcome) -> None:
         job = outcome.record.job
-        for path, content in (
-            (self.weights_path(job), outcome.weights),
-            (self.picture_path(job), outcome.picture),
-        ):
+        for path, content in ((self.weights_path(job), outcome.weights), (self.picture_path(job), outcome.picture)):
             if content is None:
                 path.unlink(missing_ok=True)
             else:

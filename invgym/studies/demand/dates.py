@@ -67,15 +67,7 @@ SPAN = re.compile(r"(.+?)(?: [-–] | to |(?<=\d{4}-\d\d-\d\d)/)(\w+\W.+)")
 NOISE = re.compile(
     rf"st|nd|rd|th|er|of|de|del|x|fy|ending|starting|commencing|г|[年月日]|{plain('[년월일]')}|{QUANTITY}"
 )
-UNIT_LETTERS = {
-    "w": "week",
-    "cw": "week",
-    "q": "quarter",
-    "m": "month",
-    "d": "day",
-    "p": "period",
-    "y": "year",
-}
+UNIT_LETTERS = {"w": "week", "cw": "week", "q": "quarter", "m": "month", "d": "day", "p": "period", "y": "year"}
 
 
 @lru_cache(maxsize=1 << 16)
@@ -96,9 +88,7 @@ def is_weekday(text: str) -> bool:
     return WEEKDAY.fullmatch(plain(text).rstrip(".")) is not None
 
 
-def read_dates(
-    places: Mapping[str, str], order: str, notes: list[str], *, weeks: bool = False
-) -> dict[str, Stamp]:
+def read_dates(places: Mapping[str, str], order: str, notes: list[str], *, weeks: bool = False) -> dict[str, Stamp]:
     """Read every label in `places` in one way. Its values say where each label is, for errors.
 
     `order` is the user's --date-order, and `weeks` says that the heading speaks of weeks.
@@ -121,9 +111,7 @@ def read_dates(
     stamps = min(choices.values(), key=_periods_spanned)
     if label := next((label for label in places if re.fullmatch(r"\d\d?\W\d\d?", label)), None):
         spelling = "%B %Y" if stamps[label].has_year else "%d %B"
-        notes.append(
-            f"Dates like {quoted(label)} were read as {date.fromordinal(stamps[label].at):{spelling}}."
-        )
+        notes.append(f"Dates like {quoted(label)} were read as {date.fromordinal(stamps[label].at):{spelling}}.")
     return stamps
 
 
@@ -356,9 +344,7 @@ def _choose_day_order(
         likely = ["dmy"]  # no country writes the month first with dots
     spelled = {order: f"{date.fromordinal(stamps[label].at):%d %B %Y}" for order, stamps in choices.items()}
     if len(likely) == 1:
-        notes.append(
-            f"Dates like {quoted(label)} were read as {spelled[likely[0]]}; --date-order changes that."
-        )
+        notes.append(f"Dates like {quoted(label)} were read as {spelled[likely[0]]}; --date-order changes that.")
         return choices[likely[0]]
     ways = " or ".join(f"{day} (--date-order {order})" for order, day in spelled.items())
     raise AmbiguousDatesError(f"{places[label]}: {quoted(label)} may be {ways}", list(choices.values()))

@@ -48,9 +48,7 @@ def _decode_as(data: bytes, encoding: str) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
-        raise InputError(
-            f"--encoding {encoding} is unknown; try utf-8, cp1252, cp1251 or shift_jis"
-        ) from None
+        raise InputError(f"--encoding {encoding} is unknown; try utf-8, cp1252, cp1251 or shift_jis") from None
     except UnicodeDecodeError as error:
         row = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"row {row} is not valid {encoding}; give the right one with --encoding") from None

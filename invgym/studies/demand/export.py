@@ -31,10 +31,7 @@ def write_plans(plans: list[Plan], folder: str | os.PathLike[str]) -> None:
     """Write a scenario file for each solved item, and then the table that lists them."""
     rows = []
     for plan, stem in zip(plans, _file_stems(plan.item for plan in plans), strict=True):
-        row: dict[str, Any] = as_record(plan) | {
-            "law": plan.fit.family,
-            "remarks": "; ".join(plan.fit.remarks),
-        }
+        row: dict[str, Any] = as_record(plan) | {"law": plan.fit.family, "remarks": "; ".join(plan.fit.remarks)}
         del row["family"]
         if "held_out" in row:
             trial = row.pop("held_out") or dict.fromkeys(field.name for field in fields(Trial))

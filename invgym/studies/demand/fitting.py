@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from invgym.arrays import Floats
 from invgym.errors import InputError
-from invgym.laws import TAIL, Floats
+from invgym.laws import TAIL
 
 Integers = NDArray[np.int64]
 Spec = dict[str, Any]
@@ -135,9 +136,7 @@ def fit_law(history: ArrayLike, family: str = "auto", *, customers_only: bool = 
             law = {"law": "pmf", "probabilities": (np.bincount(demand) / len(demand)).tolist()}
             remarks = ["no other law fits"] * (family == "auto") + remarks
             return Fit(law, "empirical", len(demand), mean, variance, None, 0.0, tuple(remarks))
-        remarks.insert(
-            0, f"{'the scenario takes no' if customers_only else 'too large for an'} empirical law"
-        )
+        remarks.insert(0, f"{'the scenario takes no' if customers_only else 'too large for an'} empirical law")
     elif family not in ("auto", (fit or fits[0]).family):
         remarks.insert(0, f"no {family.replace('_', ' ')} law has this mean and variance")
     if fit is None:
@@ -152,9 +151,7 @@ def as_customers(law: Spec) -> Spec:
         return law
     ratio = 1 - law["mean"] / law["variance"]
     if _terms(ratio) > LONGEST_LIST:
-        raise InputError(
-            f"one customer may want over {LONGEST_LIST:,} units; count in larger ones with --unit"
-        )
+        raise InputError(f"one customer may want over {LONGEST_LIST:,} units; count in larger ones with --unit")
     sizes = np.arange(1, _terms(ratio) + 1)
     return _compound_poisson(law["mean"], ratio ** (sizes - 1) / sizes)
 
@@ -164,12 +161,7 @@ def checked_history(history: ArrayLike) -> Integers:
         values = np.asarray(history, dtype=float)
     except (TypeError, ValueError):
         values = np.empty(0)
-    if (
-        values.ndim != 1
-        or not values.size
-        or not ((values >= 0) & (values < 2**53)).all()
-        or (values % 1).any()
-    ):
+    if values.ndim != 1 or not values.size or not ((values >= 0) & (values < 2**53)).all() or (values % 1).any():
         raise InputError("a history must be a list of whole numbers from 0 up, with at least one period")
     return values.astype(np.int64)
 

@@ -38,9 +38,7 @@ QUANTITY = _any_of(
     "количество продажи 数量 销量 수량"
 )
 PERHAPS_QUANTITY = _any_of("amount count volume value total number actuals? target y")
-FILLER = _any_of(
-    "of in per no num number total net daily weekly monthly actual unit order item day week month"
-)
+FILLER = _any_of("of in per no num number total net daily weekly monthly actual unit order item day week month")
 NOT_QUANTITY = _any_of(
     "price cost revenue turnover profit margin discount percent(?:age)? pct share forecast budget stock "
     "inventory onhand returns? returned leadtime weight temperature promo(?:tion)? holiday weekday dayofweek "
@@ -103,9 +101,7 @@ def is_only_quantity(heading: str) -> bool:
 
 def is_aside(heading: str) -> bool:
     """Whether the whole heading names something that is neither an item nor its demand."""
-    return _is(
-        rf"(?:unit|is|on)?{NOT_QUANTITY}|.*price|{REMARK}|{DOCUMENT}(?:{CODE}|{NAME})|customer", heading
-    )
+    return _is(rf"(?:unit|is|on)?{NOT_QUANTITY}|.*price|{REMARK}|{DOCUMENT}(?:{CODE}|{NAME})|customer", heading)
 
 
 def is_unit(cell: str) -> bool:

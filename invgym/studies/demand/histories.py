@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from invgym.arrays import Floats
 from invgym.errors import InputError
-from invgym.laws import Floats
 from invgym.studies.demand import headings
 from invgym.studies.demand.dates import AmbiguousDatesError, Stamp, read_dates, readings
 from invgym.studies.demand.layouts import DESCRIPTIONS, Layout, find_layout
@@ -80,9 +80,7 @@ def _read(path: Path, options: ReadOptions) -> Histories:
     table, layout = _with_every_row_labelled(table, layout, options, notes)
     values = read_quantities(table, layout.quantities, sheet.delimiter, options, notes)
 
-    across = Labels(
-        [c.name for c in layout.quantities], [c.position + 1 for c in layout.quantities], "column"
-    )
+    across = Labels([c.name for c in layout.quantities], [c.position + 1 for c in layout.quantities], "column")
     names = Labels(_item_names(table, layout), table.rows, "row")
     dates = Labels(_date_labels(table, layout), table.rows, "row")
     weeks = any("week" in (headings.date_part(c.heading) or headings.plain(c.heading)) for c in layout.dates)
@@ -104,9 +102,7 @@ def _read(path: Path, options: ReadOptions) -> Histories:
     if gappy := int((~recorded).any(axis=1).sum()) - len(empty):
         notes.append(f"Blanks are missing periods, in {counted(gappy, 'item')}; --blanks zero counts them.")
     series = {
-        item: row[kept].astype(np.int64)
-        for item, row, kept in zip(items, demand, recorded, strict=True)
-        if kept.any()
+        item: row[kept].astype(np.int64) for item, row, kept in zip(items, demand, recorded, strict=True) if kept.any()
     }
     return Histories(series, period, _described(layout), notes)
 
@@ -222,9 +218,7 @@ def _from_records(
         for weights in (None, ~np.isnan(values), np.nan_to_num(values))
     )
     if (rows > 1).any():
-        example = named(
-            "row", (dates.numbers[at] for at in np.flatnonzero(cell == cell[rows[cell] > 1][0]).tolist())
-        )
+        example = named("row", (dates.numbers[at] for at in np.flatnonzero(cell == cell[rows[cell] > 1][0]).tolist()))
         notes.append(f"Rows for the same item and {period.name} were added up, such as {example}.")
     if (blank := np.isnan(values) & (given[cell] > 0)).any():
         places = named("row", np.array(dates.numbers)[blank].tolist())
@@ -272,9 +266,7 @@ def _check_gaps(dates: Labels, stamps: dict[str, Stamp], options: ReadOptions, n
     if gap <= max(rest, NOTABLE_GAP_DAYS):
         return
     stray, neighbour = order[after : after + 2][:: 1 if after < len(order) / 2 - 1 else -1]
-    finding = (
-        f"{dates.first_places()[stray]}: nothing is dated between {quoted(stray)} and {quoted(neighbour)}"
-    )
+    finding = f"{dates.first_places()[stray]}: nothing is dated between {quoted(stray)} and {quoted(neighbour)}"
     if gap > max(3 * rest, STRAY_DATE_DAYS) and options.period == "auto":
         raise InputError(f"{finding}; correct the date, or give --period to count the time between as zeros")
     notes.append(f"Check {finding}.")
@@ -323,17 +315,13 @@ def _from_grid(
     return items, period.name, demand
 
 
-def _grid_times(
-    dates: Labels, weeks: bool, options: ReadOptions, notes: list[str]
-) -> tuple[list[int], Period]:
+def _grid_times(dates: Labels, weeks: bool, options: ReadOptions, notes: list[str]) -> tuple[list[int], Period]:
     """Each label's time. Where the labels do not tell it, the order of the file does."""
     places = dates.first_places()
     try:
         stamps = read_dates(places, options.date_order, notes, weeks=weeks)
     except AmbiguousDatesError as error:
-        ranks = [
-            np.unique([way[t].at for t in dates.texts], return_inverse=True)[1] for way in error.readings
-        ]
+        ranks = [np.unique([way[t].at for t in dates.texts], return_inverse=True)[1] for way in error.readings]
         if options.period != "auto" or any((rank != ranks[0]).any() for rank in ranks):
             raise
         notes.append("The dates may have the day or the month first, but their order is the same.")
@@ -356,9 +344,7 @@ def _refuse_repeats(labels: Labels, keys: Sequence[Hashable], what: str) -> None
     seen: dict[Hashable, int] = {}
     for at, key in enumerate(keys):
         if seen.setdefault(key, at) != at:
-            other = ", or --item twice if a second column tells them apart" * (
-                what == "item" and labels.side == "row"
-            )
+            other = ", or --item twice if a second column tells them apart" * (what == "item" and labels.side == "row")
             raise InputError(
                 f"{labels.place(at)}: {quoted(labels.texts[at])} is the same {what} as in "
                 f"{labels.place(seen[key])}; give --repeats add to add them up{other}"

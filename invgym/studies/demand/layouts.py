@@ -16,11 +16,7 @@ from invgym.studies.demand.options import ReadOptions
 from invgym.studies.demand.tables import Column, Table, kind_of
 from invgym.studies.demand.wording import listed, named, quoted
 
-DESCRIPTIONS = {
-    "rows": "a row per item",
-    "columns": "a column per item",
-    "records": "a row per date and item",
-}
+DESCRIPTIONS = {"rows": "a row per item", "columns": "a column per item", "records": "a row per date and item"}
 
 
 @dataclass(frozen=True)
@@ -139,8 +135,7 @@ class _Finder:
         unknown = [
             column
             for column in _except(self._numeric(), items + periods + years)
-            if not (self._is_total(column) or readings(column.heading))
-            and headings.quantity_rank(column.heading) >= 0
+            if not (self._is_total(column) or readings(column.heading)) and headings.quantity_rank(column.heading) >= 0
         ]
         if not periods:
             periods = unknown
@@ -240,9 +235,7 @@ class _Finder:
             found = texts or [column for column in ranks if ranks[column]]
             found = [column for column in found if column.distinct > 1] or found
         if len(found) > 1 and _distinct(found) > min(column.distinct for column in found):
-            raise self._stop(
-                f"{_names(found)} may each name the item; choose with --item, which may be given twice"
-            )
+            raise self._stop(f"{_names(found)} may each name the item; choose with --item, which may be given twice")
         return found[:1]
 
     def _quantity_column(self) -> Column:
@@ -254,9 +247,7 @@ class _Finder:
         }
         best = max(ranks.values(), default=-1)
         if best < 0:
-            raise self._stop(
-                f"found no quantities in {_names(self.table.columns)}; name them with --quantity"
-            )
+            raise self._stop(f"found no quantities in {_names(self.table.columns)}; name them with --quantity")
         found = [column for column in ranks if ranks[column] == best]
         if best == 2:  # beside a count of units, "Sales" with cents is money
             found = [column for column in found if not _is_money(column)] or found
@@ -309,9 +300,7 @@ def _is_time(column: Column) -> bool:
     if headings.date_part(column.heading):
         return headings.is_only_date(column.heading) or _mostly([bool(readings(c)) for c in _sample(column)])
     if column.kind == "number":
-        return column.position == 0 and all(
-            re.fullmatch(r"(?:19|20)\d{6}", c) and is_date(c) for c in _sample(column)
-        )
+        return column.position == 0 and all(re.fullmatch(r"(?:19|20)\d{6}", c) and is_date(c) for c in _sample(column))
     return column.kind == "date" or _mostly(
         [bool(re.match(r"(?i)(?:week|month|day|period) ?\d", cell)) for cell in _sample(column)]
     )

@@ -5,22 +5,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-NO_VALUE = {
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#na",
-    "#nv",
-    "<na>",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "\\n",
-    ".",
-    "?",
-}
+NO_VALUE = {"na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "null", "none", "missing", "\\n", ".", "?"}
 DASHES = {"-", "--", "–", "—", "−"}
 
 NUMERAL = re.compile(

@@ -57,9 +57,7 @@ def find_period(stamps: Iterable[Stamp], asked: str, notes: list[str]) -> Period
     ends = {"first": (days[0], days[0] - step + step // 10), "last": (days[-1], days[-1] + step + step // 10)}
     partial = [end for end, (day, beyond) in ends.items() if period.index(day) == period.index(beyond)]
     if partial and asked != "workday":
-        notes.append(
-            f"The dates cover only part of the {' and the '.join(partial)} {asked}, counted as whole."
-        )
+        notes.append(f"The dates cover only part of the {' and the '.join(partial)} {asked}, counted as whole.")
     return period
 
 

@@ -134,9 +134,7 @@ def _held_out(periods: int, holdout: float) -> int:
     return min(math.floor(holdout * periods + 0.5) if holdout < 1 else int(holdout), periods // 2)
 
 
-def _in_processes(
-    work: Callable[[_Job], _Answer], jobs: list[_Job], workers: int
-) -> Iterator[tuple[_Job, _Answer]]:
+def _in_processes(work: Callable[[_Job], _Answer], jobs: list[_Job], workers: int) -> Iterator[tuple[_Job, _Answer]]:
     workers = min(workers, len(jobs) // JOBS_PER_WORKER)
     if workers <= 1:
         yield from ((job, work(job)) for job in jobs)

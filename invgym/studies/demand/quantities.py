@@ -6,8 +6,8 @@ from typing import NoReturn
 
 import numpy as np
 
+from invgym.arrays import Floats
 from invgym.errors import InputError
-from invgym.laws import Floats
 from invgym.studies.demand.numerals import DASHES, decimal_mark, is_void, values_of
 from invgym.studies.demand.options import ReadOptions
 from invgym.studies.demand.tables import Column, Table
@@ -43,9 +43,7 @@ def read_quantities(
         stop_at(lambda cell: not (is_void(cell) or mark in values_of(cell)), f"does not fit --decimal {mark}")
 
     value = {cell: _value(cell, mark, options) for cell in cells}
-    stop_at(
-        lambda cell: abs(value[cell]) > LARGEST, "is too large for a quantity; is it a code? See --ignore"
-    )
+    stop_at(lambda cell: abs(value[cell]) > LARGEST, "is too large for a quantity; is it a code? See --ignore")
     if options.negative == "stop":
         stop_at(
             lambda cell: value[cell] < 0,

@@ -166,9 +166,7 @@ def _read_workbook(data: bytes, wanted: str | None, notes: list[str]) -> list[Ro
     except calamine.PasswordError:
         raise InputError("the workbook has a password; save a copy without one") from None
     except (calamine.CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"this is not a workbook, or it is damaged ({error}); save it as CSV or .xlsx"
-        ) from None
+        raise InputError(f"this is not a workbook, or it is damaged ({error}); save it as CSV or .xlsx") from None
 
 
 def _check_unpacked_size(data: bytes) -> None:

@@ -163,9 +163,7 @@ def _header(rows: list[Row], asked: int | None, notes: list[str]) -> Row:
         return Row(next(filter(_has_numbers, rows)).number, [])
     candidates = rows[: first + 1] + [row for row in rows[first + 1 : first + 2] if not _has_numbers(row)]
     # Of rows that are alike, a title comes before the header, and data come after it.
-    header = max(
-        candidates, key=lambda row: (_header_score(row, kinds), 0 if _has_numbers(row) else row.number)
-    )
+    header = max(candidates, key=lambda row: (_header_score(row, kinds), 0 if _has_numbers(row) else row.number))
     below = [row for row in numeric if row.number > header.number]
     if not (_has_numbers(header) and fits_columns(header)) or _numbers_are_headings(header, below, notes):
         return header
@@ -215,9 +213,7 @@ def _numbers_are_headings(row: Row, below: list[Row], notes: list[str]) -> bool:
         re.fullmatch(r"0\d+", cell) or int(value) > max(5 * largest, 99)
         for cell, value in zip(numbers.values(), values, strict=True)
     ):
-        notes.append(
-            f"The numbers in row {row.number} were read as headings; --header-row 0 makes them demand."
-        )
+        notes.append(f"The numbers in row {row.number} were read as headings; --header-row 0 makes them demand.")
         return True
     if len(numbers) == 1:
         return False

@@ -68,14 +68,7 @@ def test_the_median_run_and_curve_stand_for_an_agent():
     (entry,) = summarise(with_gaps(0.3, 0.9, 0.1))[0].of_kind("agent")
     curve = median_curve(entry)
     assert entry.most_typical_first[0].job.seed == 0
-    assert [part.tolist() for part in curve] == [
-        [10, 20],
-        [1, 11],
-        [0.6, 0.3],
-        [0.2, 0.1],
-        [1.8, 0.9],
-        [False, True],
-    ]
+    assert [part.tolist() for part in curve] == [[10, 20], [1, 11], [0.6, 0.3], [0.2, 0.1], [1.8, 0.9], [False, True]]
 
 
 def test_the_report_is_rebuilt_without_the_weights(command, jobs_run, own, tmp_path):
@@ -117,9 +110,7 @@ def test_a_random_policy_is_marked_as_simulated(command, jobs_run, own, tmp_path
     [(["lost_sale_cost=0"], 0), (["lead_time=12"], None)],
     ids=["an optimum that costs nothing", "a model past the size limit"],
 )
-def test_scenarios_without_an_ordinary_gap(
-    command, jobs_run, own, tmp_path, monkeypatch, settings, optimal_cost
-):
+def test_scenarios_without_an_ordinary_gap(command, jobs_run, own, tmp_path, monkeypatch, settings, optimal_cost):
     monkeypatch.setitem(evaluate.__kwdefaults__, "steps", 2000)
     monkeypatch.setattr("invgym.solvers.model.MAX_STATES", 5000)
     options = "--agent", own("stalling"), "--seeds", 2, "--set", *settings, "--json", "--out", tmp_path

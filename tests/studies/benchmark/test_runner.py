@@ -103,8 +103,7 @@ def test_a_damaged_record_is_made_again(bench, jobs_run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("steps", "scored"),
-    [(200, [8, 18, 38, 68, 98, 128, 158, 200]), (None, [1, 2, 4, 8, 16, 32, 64, 100])],
+    ("steps", "scored"), [(200, [8, 18, 38, 68, 98, 128, 158, 200]), (None, [1, 2, 4, 8, 16, 32, 64, 100])]
 )
 def test_few_snapshots_are_scored(bench, own, steps, scored):
     (record,) = bench("LostSales", own("climber"), steps=steps)

@@ -69,11 +69,7 @@ def test_a_negative_binomial_is_a_compound_poisson_law():
 def test_demand_in_packs():
     packs = np.random.default_rng(2).poisson(2, 100)
     fit = fit_law(12 * packs)
-    assert fit.law == {
-        "law": "compound_poisson",
-        "rate": pytest.approx(packs.mean()),
-        "sizes": [0] * 12 + [1],
-    }
+    assert fit.law == {"law": "compound_poisson", "rate": pytest.approx(packs.mean()), "sizes": [0] * 12 + [1]}
     assert fit_law([0, 2, 0, 0, 2, 0, 4]).remarks == ("short history",)  # three even numbers prove nothing
 
 

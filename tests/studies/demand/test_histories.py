@@ -149,10 +149,7 @@ def test_every_layout_gives_the_same_demand(read, name):
         (",foo,Jan,Feb¶0,71,1,2¶1,95,3,4", {"71": [1, 2], "95": [3, 4]}),
         ("Year,Jan,Feb¶2022,1,2¶2023,3,4", {"demand": [1, 2, 3, 4]}),
         ("Part,Jan,Feb¶1200.0,1,2¶35.0,3,4", {"1200": [1, 2], "35": [3, 4]}),
-        (
-            "Item,Jan,Feb¶Dim,1,2¶Dim Sum,3,4¶Total 5W30,5,6",
-            {"Dim": [1, 2], "Dim Sum": [3, 4], "Total 5W30": [5, 6]},
-        ),
+        ("Item,Jan,Feb¶Dim,1,2¶Dim Sum,3,4¶Total 5W30,5,6", {"Dim": [1, 2], "Dim Sum": [3, 4], "Total 5W30": [5, 6]}),
         ("Date,Open,Tea¶2024-01-01,TRUE,1¶2024-01-02,FALSE,0", {"Tea": [1, 0]}),
         ("Week,Item,Qty¶2,A,1¶1,A,2¶2,A,3", {"A": [2, 4]}),
         ("A;B;C¶1.250;2.013;870¶1.999;3.101;1.004", {"A": [1250, 1999], "B": [2013, 3101], "C": [870, 1004]}),
@@ -183,30 +180,15 @@ def test_items_and_quantities(read, content, expected):
             {"date_order": "dmy"},
             {"A": [1, 0, 2]},
         ),
-        (
-            "Date,A¶01/02/2024,1¶02/01/2024,2",
-            "row 2.*--date-order mdy",
-            {"date_order": "dmy"},
-            {"A": [2, 1]},
-        ),
-        (
-            "Date,Item,Qty¶24-01-05,A,1¶24-01-07,A,2",
-            "row 2.*--date-order ymd",
-            {"date_order": "ymd"},
-            {"A": [1, 0, 2]},
-        ),
+        ("Date,A¶01/02/2024,1¶02/01/2024,2", "row 2.*--date-order mdy", {"date_order": "dmy"}, {"A": [2, 1]}),
+        ("Date,Item,Qty¶24-01-05,A,1¶24-01-07,A,2", "row 2.*--date-order ymd", {"date_order": "ymd"}, {"A": [1, 0, 2]}),
         (
             "Date,Item,Qty¶2024-01,A,5¶2024-01,A,(2)¶2024-02,A,1-",
             r"row 3, column 'Qty': '\(2\)' \(and 1 more cell\) is negative; --negative",
             {"negative": "net"},
             {"A": [3, 0]},
         ),
-        (
-            "Date,Item,Qty¶2024-01,A,5¶2024-01,A,−2",
-            "row 3.*--negative zero",
-            {"negative": "zero"},
-            {"A": [5]},
-        ),
+        ("Date,Item,Qty¶2024-01,A,5¶2024-01,A,−2", "row 3.*--negative zero", {"negative": "zero"}, {"A": [5]}),
         (
             "Date,Item,Qty¶2024-01,A,0.4¶2024-01,A,0.4¶2024-02,A,2.2",
             "row 2.*not a whole number; give --fractional round",
@@ -322,10 +304,7 @@ def test_a_week_with_a_blank_day_is_missing(read):
 @pytest.mark.parametrize(
     ("encoding", "names"),
     [
-        *(
-            (encoding, ["Müsli", "緑茶"])
-            for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-        ),
+        *((encoding, ["Müsli", "緑茶"]) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         *((encoding, ["Müsli", "Crème brûlée"]) for encoding in ("cp1252", "mac_roman", "cp850")),
         ("cp1252", ["Škoda", "Citroën"]),
         ("cp1251", ["Молоко цельное", "Хлеб ржаной"]),
@@ -371,9 +350,7 @@ def test_a_wrong_option_says_what_is_allowed(read):
     spelling=st.sampled_from(["%Y-%m", "%b-%y", "%B %Y", "%m/%Y", "%Y%m%d", "%d.%m.%Y", "%Y-%m-%d 00:00:00"]),
     delimiter=st.sampled_from(",;\t|"),
     decimals=st.booleans(),
-    title=st.sampled_from(
-        [[], [["Demand, 2023; final"], []], [["Store", "12"], ["Run on", "2024-06-01"], []]]
-    ),
+    title=st.sampled_from([[], [["Demand, 2023; final"], []], [["Store", "12"], ["Run on", "2024-06-01"], []]]),
 )
 def test_what_is_written_is_read_back(read, quantities, names, layout, spelling, delimiter, decimals, title):
     truth = dict(zip(names, quantities, strict=False))

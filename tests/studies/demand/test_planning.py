@@ -16,9 +16,7 @@ from invgym.studies.scenarios import load_scenario
 MEAN_FOUR = [4, 2, 6, 3, 5, 4, 1, 7, 4, 4]
 LUMPY = [0, 0, 9, 1, 0, 0, 14, 2, 0, 1, 0, 5]
 # With no lead time and no cost to order, each period is a newsvendor's.
-NEWSVENDOR = load_scenario(
-    "backlog", ["lead_time=0", "order_cost=0", "backlog_cost=9", "accounting=end_of_period"]
-)
+NEWSVENDOR = load_scenario("backlog", ["lead_time=0", "order_cost=0", "backlog_cost=9", "accounting=end_of_period"])
 
 
 def plan(history, scenario=NEWSVENDOR, **options):
@@ -51,9 +49,7 @@ def test_the_replayed_rule_has_not_seen_the_held_out_periods():
 
 
 def test_the_held_out_periods_do_not_open_with_an_empty_store():
-    found = plan(
-        [3] * 10, load_scenario("backlog", ["order_cost=0", "accounting=end_of_period", "lead_time=2"])
-    )
+    found = plan([3] * 10, load_scenario("backlog", ["order_cost=0", "accounting=end_of_period", "lead_time=2"]))
     assert (found.held_out.periods, found.held_out.cost, found.held_out.fill_rate) == (2, 0, 1)
 
 
@@ -143,11 +139,7 @@ def test_without_a_scenario_only_the_table_is_written(tmp_path):
 
 
 @settings(derandomize=True, max_examples=100, deadline=None)
-@given(
-    st.lists(
-        st.text("aA./\\:*_ -茶", max_size=3) | st.sampled_from(["con", "NUL.x", "茶" * 300]), unique=True
-    )
-)
+@given(st.lists(st.text("aA./\\:*_ -茶", max_size=3) | st.sampled_from(["con", "NUL.x", "茶" * 300]), unique=True))
 def test_file_names_are_safe_and_distinct(items):
     stems = _file_stems(items)
     assert len({stem.casefold() for stem in stems}) == len(items)

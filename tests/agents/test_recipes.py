@@ -1,0 +1,32 @@
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import invgym
+from invgym.envs.registry import BUILT_IN
+
+AGENTS = Path(__file__).parents[2] / "agents"
+
+
+@pytest.mark.parametrize(
+    ("recipe", "steps"), [("plain_ppo", 80_000), ("maskable_ppo", 60_000), ("own_learner", 300_000)]
+)
+def test_a_recipe_learns(recipe, steps, monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(sys, "argv", [recipe, str(steps)])
+    monkeypatch.setenv("SB3_LOGDIR", str(tmp_path))
+    runpy.run_path(str(AGENTS / "recipes" / f"{recipe}.py"), run_name="__main__")
+    before, after = (float(line.split()[1].rstrip("%")) for line in capsys.readouterr().out.splitlines())
+    assert after < before / 2
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_trained_agent_beats_every_heuristic_that_is_not_optimal(name, default_env):
+    env = default_env(f"invgym/{name}")
+    score = invgym.evaluate(env, invgym.load(AGENTS / "trained" / f"{name}.zip", env))
+    assert score.exact
+    assert score.gap <= (0.01 if env.unwrapped.system.episodic else 0.001)
+    for heuristic in invgym.heuristics(env).values():
+        gap = invgym.evaluate(env, heuristic).gap
+        assert gap == 0 or score.gap < gap

@@ -1,0 +1,128 @@
+import io
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import invgym
+
+DATA = Path(__file__).parents[1] / "data"
+STOCKS = np.arange(-5, 31)[:, None]
+
+
+@pytest.fixture
+def saved():
+    return DATA / "agent_format_1_network.zip"
+
+
+def rewritten(source, target, **members):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
+        for name in old.namelist():
+            change = members.get(name.partition(".")[0], lambda raw: raw)
+            if (raw := change(old.read(name))) is not None:
+                new.writestr(name, raw)
+    return target
+
+
+def as_npy(array):
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("agent", ["ppo", "maskable_ppo", "dqn", "sac", "q_learning"])
+def test_a_saved_agent_acts_as_before(agent, tmp_path):
+    env = invgym.make("LimitedDeficit", demand=stats.binom(9, 0.4), accounting="end_of_period", actions="level")
+    trained = invgym.train(env, agent, steps=300, seed=7)
+    trained.save(tmp_path / "new" / "agent.zip")
+    loaded = invgym.load(tmp_path / "new" / "agent.zip")
+    assert np.array_equal(loaded.predict(STOCKS)[0], trained.predict(STOCKS)[0])
+    assert (loaded.name, loaded.seed, loaded.steps, loaded.settings) == (agent, 7, trained.steps, trained.settings)
+    assert loaded.system == trained.system
+
+
+@pytest.mark.parametrize("kind", ["network", "table"])
+def test_format_1_still_opens(kind):
+    env = invgym.make("Backlog")
+    agent = invgym.load(DATA / f"agent_format_1_{kind}.zip", env)
+    assert agent.predict(np.arange(3, 14)[:, None])[0].tolist() == [10, 9, 8, 7, 6, 5, 0, 0, 0, 0, 0]  # (8,13)
+
+
+def test_loading_needs_no_torch(saved):
+    script = f"import invgym, sys; print(invgym.load({str(saved)!r})([8]), 'torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "5 False\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("LostSales", {}, "is for Backlog .* does not fit LostSales"),
+        ("Backlog", {"lead_time": 2}, r"does not fit Backlog \(net_stock, due_in_1\)"),
+        ("Backlog", {"capacity": 15}, "capacity.*75 actions"),
+    ],
+)
+def test_an_agent_that_does_not_fit_is_refused(saved, name, parameters, message):
+    env = invgym.make(name, **parameters)
+    with pytest.raises(invgym.InputError, match=message):
+        invgym.load(saved, env)
+    with pytest.raises(invgym.InputError, match=message):
+        invgym.evaluate(env, invgym.load(saved))
+
+
+class Touch:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_a_pickle_in_the_file_is_not_run(saved, tmp_path):
+    payload = as_npy(np.array([Touch(tmp_path / "ran")], object))
+    with pytest.raises(invgym.InputError, match="damaged"):
+        invgym.load(rewritten(saved, tmp_path / "agent.zip", menu=lambda _: payload))
+    assert not (tmp_path / "ran").exists()
+
+
+def edited(**changes):
+    return lambda raw: json.dumps(json.loads(raw) | changes)
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"agent": edited(format=2)}, "format 2.*upgrade"),
+        ({"agent": edited(env="os:system")}, "not registered"),
+        ({"agent": edited(parameters={"demand": -1})}, "demand=-1"),
+        ({"agent": lambda raw: raw[:20]}, "damaged"),
+        ({"agent": lambda _: None}, "not an agent saved by invgym"),
+        ({"weights_1": lambda _: None}, "damaged"),
+        ({"weights_1": lambda _: as_npy(np.ones((3, 3)))}, "damaged"),
+        ({"biases_0": lambda _: as_npy(np.full(64, np.nan))}, "not finite"),
+    ],
+)
+def test_a_damaged_file_is_named(saved, tmp_path, members, message):
+    with pytest.raises(invgym.InputError, match=message):
+        invgym.load(rewritten(saved, tmp_path / "agent.zip", **members))
+
+
+def test_a_missing_or_cut_file_is_named(saved, tmp_path):
+    with pytest.raises(invgym.InputError, match=r"cannot read .*none\.zip"):
+        invgym.load(tmp_path / "none.zip")
+    (tmp_path / "cut.zip").write_bytes(saved.read_bytes()[:500])
+    with pytest.raises(invgym.InputError, match=r"cut\.zip is not a saved agent"):
+        invgym.load(tmp_path / "cut.zip")
+
+
+def test_a_failed_save_keeps_the_old_file(saved, tmp_path):
+    target, agent = tmp_path / "agent.zip", invgym.load(saved)
+    target.write_bytes(b"old")
+    agent.settings = {"unsaveable": object()}
+    with pytest.raises(TypeError):
+        agent.save(target)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

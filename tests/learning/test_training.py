@@ -1,0 +1,151 @@
+import random
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import invgym
+from invgym.learning.deciders import Decider, Lookup
+from invgym.learning.duels import Remembered, Simulator, duel
+from invgym.learning.networks import OrderLaw
+from invgym.learning.training import AGENTS
+from invgym.systems.base import System
+
+SHORT = {"dqn": 1500, "sac": 400, "q_learning": 20_000, "rollout": 50_000}
+STOCKS = np.arange(-5, 31)[:, None]
+
+
+def short_run(env, agent, **options):
+    settings = {"generations": 2} if agent == "rollout" else {"n_steps": 32} if "ppo" in agent else None
+    return invgym.train(env, agent, steps=SHORT.get(agent, 600), settings=settings, **options)
+
+
+def arrays_of(agent):
+    choose = agent._decider.choose
+    return [choose.actions] if isinstance(choose, Lookup) else [array for layer in choose.layers for array in layer]
+
+
+@pytest.mark.parametrize(
+    ("agent", "name", "steps", "gap"),
+    [
+        ("ppo", "Backlog", 300_000, 0.02),
+        ("maskable_ppo", "Backlog", 120_000, 0.08),
+        ("a2c", "Buildup", 100_000, 0.02),
+        ("dqn", "Buildup", 40_000, 0.02),
+        ("q_learning", "Backlog", 3_000_000, 0.01),
+        ("q_learning", "Regeneration", 3_000_000, 0.02),
+        ("rollout", "LostSales", 5_000_000, 0.004),  # the best heuristic is 0.42% off
+    ],
+)
+def test_an_agent_learns(agent, name, steps, gap):
+    env = invgym.make(name)
+    assert invgym.evaluate(env, invgym.train(env, agent, steps=steps)).gap <= gap
+
+
+def test_sac_learns_to_cover_a_certain_demand():
+    env = invgym.make("LostSales", demand={"law": "pmf", "probabilities": [0, 0, 0, 1]}, lead_time=0)
+    never_ordering = 3 * 9
+    assert (
+        invgym.evaluate(env, invgym.train(env, "sac", steps=12_000, settings={"n_envs": 32})).cost < never_ordering / 4
+    )
+
+
+@pytest.mark.parametrize("agent", AGENTS)
+def test_a_seed_decides_the_agent(agent):
+    env = invgym.make("LimitedDeficit")
+    first, again = short_run(env, agent, seed=3), short_run(env, agent, seed=3, callback=lambda *_: None)
+    other = short_run(env, agent, seed=4)
+    assert all(map(np.array_equal, arrays_of(first), arrays_of(again)))
+    assert not all(map(np.array_equal, arrays_of(first), arrays_of(other)))
+
+
+@pytest.mark.parametrize("agent", ["ppo", "maskable_ppo", "dqn", "q_learning", "rollout"])
+def test_training_never_reads_the_exact_model(env_id, agent, monkeypatch):
+    env = gym.make(env_id)
+    for name in ("model", "model_states", "expand", "first_guess", "heuristics"):
+        for kind in (System, type(env.unwrapped.system)):
+            monkeypatch.setattr(kind, name, property(lambda _, name=name: pytest.fail(f"read {name}")))
+    trained = short_run(env, agent)
+    observation, _ = env.reset(seed=0)
+    assert not env.step(trained(observation))[4]["infeasible"]
+
+
+def test_training_leaves_the_callers_random_state_and_threads_alone():
+    def snapshot():
+        numpy_state = np.random.get_state()[1].tolist()  # noqa: NPY002
+        return random.getstate(), numpy_state, torch.get_rng_state().tolist(), torch.get_num_threads()
+
+    before = snapshot()
+    short_run(invgym.make("Backlog"), "ppo")
+    assert snapshot() == before
+
+
+@pytest.mark.parametrize("form", ["level", "box"])
+def test_an_agent_acts_in_its_environments_form(form):
+    plain = short_run(invgym.make("LimitedDeficit"), "q_learning")
+    env = invgym.make("LimitedDeficit", actions=form)
+    agent = short_run(env, "q_learning")
+    for stock in STOCKS:
+        observation, _ = env.reset(options={"state": stock})
+        assert env.step(agent(observation))[4]["action"] == plain(observation)
+
+
+def test_the_callback_gets_policies_in_order_of_steps():
+    env, seen = invgym.make("Backlog"), []
+    invgym.train(env, "q_learning", steps=200_000, callback=lambda *call: seen.append(call))
+    assert [steps for steps, _ in seen] == list(range(10_000, 200_001, 10_000))
+    assert invgym.evaluate(env, seen[-1][1]).cost < invgym.evaluate(env, seen[0][1]).cost
+
+
+@pytest.mark.parametrize("agent", AGENTS)
+def test_one_step_is_a_budget(agent):
+    assert invgym.train(invgym.make("Buildup"), agent, steps=1).steps >= 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"agent": "trpo"}, "agent='trpo'.*ppo"),
+        ({"steps": 0}, "steps=0"),
+        ({"steps": 2.5}, "steps=2.5"),
+        ({"seed": -1}, "seed=-1"),
+        ({"settings": {"gama": 1}}, "no setting 'gama'.*gamma"),
+    ],
+)
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(invgym.InputError, match=message):
+        invgym.train(invgym.make("Backlog"), **options)
+
+
+def test_a_wrapper_that_changes_observations_is_refused():
+    with pytest.raises(invgym.InputError, match="RescaleObservation"):
+        invgym.train(gym.wrappers.RescaleObservation(invgym.make("Backlog"), 0.0, 1.0), "q_learning")
+
+
+def test_duels_estimate_the_exact_regret():
+    env = invgym.make("Backlog")
+    system, best = env.unwrapped.system, invgym.solve(env)
+    (mistake,) = invgym.evaluate(env, lambda stock: 9 if stock[0] == 7 else best.policy(stock)).mistakes
+    simulator, policy = (Simulator(system, np.random.default_rng(0)), Remembered(system, best.policy.quantities))
+    samples = duel(simulator, policy, np.full((40_000, 1), 7), np.full(40_000, 9), horizon=100)
+    assert samples.mean() == pytest.approx(mistake.regret, abs=4.5 * samples.std() / 200)
+
+
+def test_the_order_law_samples_what_it_says():
+    law = OrderLaw(invgym.make("LostSales").unwrapped.system)
+    outputs = torch.tensor([[0.7, -1.0, 2.0]])
+    law.given(outputs)
+    chances = law.log_prob(torch.arange(law.largest + 1)).exp().numpy()
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        law.given(outputs.repeat(200_000, 1))
+        shares = np.bincount(law.sample(), minlength=len(chances)) / 200_000
+    assert chances.sum() == pytest.approx(1, abs=1e-6)
+    assert shares == pytest.approx(chances, abs=0.005)
+
+
+def test_an_agent_keeps_to_the_levels_that_it_was_trained_on():
+    always_five = Decider(Lookup(np.array([[0]]), np.array([5])), levels=(2, 12))
+    system = invgym.make("Backlog").unwrapped.system
+    assert always_five(system, np.array([[-20], [0], [10], [30]])).tolist() == [22, 5, 2, 0]
