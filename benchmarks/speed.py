@@ -61,7 +61,8 @@ def single():
 
 def solvers():
     def describe(result):
-        return f"{result['value']['seconds'] * 1e3:.1f} ms, {result['megabytes']:.0f} MB, cost {result['value']['cost']:.3f}"
+        seconds, cost = result["value"]["seconds"], result["value"]["cost"]
+        return f"{seconds * 1e3:.1f} ms, {result['megabytes']:.0f} MB, cost {cost:.3f}"
 
     with tempfile.TemporaryDirectory() as folder:
         ours("export_zipkin", folder)

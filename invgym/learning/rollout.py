@@ -122,7 +122,9 @@ def _sample_states(
     visits[high == low] = 0 if (high > low).any() else 1
     kept = np.argsort(generator.exponential(size=len(visits)) / np.maximum(visits, 1e-300))
     kept = kept[: min(count, np.count_nonzero(visits))]
-    weights = np.sqrt(np.maximum(visits[kept], np.quantile(visits[kept], 0.1)))
+    weights = np.maximum(visits[kept], np.quantile(visits[kept], 0.1))
+    # The root favours rarer states. But every episode passes through the same first few, and most is lost there.
+    weights = weights**0.9 if system.episodic else np.sqrt(weights)
     return index.states[kept], weights / weights.sum()
 
 

@@ -20,6 +20,8 @@ from invgym.arrays import Floats, Ints
 from invgym.compiled import compile_cached, compiled
 from invgym.errors import TooLargeError
 
+Indexes = NDArray[np.int32]
+
 LANES = 4
 MAX_STATES = 2_000_000
 MAX_PAIRS = 200_000_000
@@ -60,8 +62,8 @@ class WindowRows:
 
     patterns: Floats  # padded with zeros to a multiple of `LANES`
     lengths: Ints
-    kinds: NDArray[np.int32]
-    firsts: NDArray[np.int32]
+    kinds: Indexes
+    firsts: Indexes
     columns: int
 
     def __matmul__(self, values: Floats) -> Floats:
@@ -151,7 +153,7 @@ def falling(levels: int, pmf: Floats) -> sparse.csr_array:
 
 
 @compiled
-def _falling(levels: int, pmf: Floats) -> tuple[Floats, NDArray[np.int32], NDArray[np.int32]]:
+def _falling(levels: int, pmf: Floats) -> tuple[Floats, Indexes, Indexes]:
     at_least = np.cumsum(pmf[::-1])[::-1]
     drops = np.flatnonzero(pmf[:levels])[::-1]
     data = np.empty(levels * (len(drops) + 1))
@@ -203,7 +205,7 @@ def _best(
 
 
 @partial(compile_cached, fastmath={"reassoc", "contract"})
-def _window_product(patterns: Floats, lengths: Ints, kinds: Ints, firsts: Ints, values: Floats) -> Floats:
+def _window_product(patterns: Floats, lengths: Ints, kinds: Indexes, firsts: Indexes, values: Floats) -> Floats:
     product = np.empty(len(kinds))
     for row in range(len(kinds)):
         kind, first = np.uint64(kinds[row]), np.uint64(firsts[row])
@@ -215,7 +217,7 @@ def _window_product(patterns: Floats, lengths: Ints, kinds: Ints, firsts: Ints, 
 
 
 @compiled
-def _spelled_out(patterns: Floats, lengths: Ints, kinds: Ints, firsts: Ints) -> tuple[Floats, Ints, Ints]:
+def _spelled_out(patterns: Floats, lengths: Ints, kinds: Indexes, firsts: Indexes) -> tuple[Floats, Indexes, Indexes]:
     room = lengths[kinds].sum()
     data, columns, starts = np.empty(room), np.empty(room, np.int32), np.zeros(len(kinds) + 1, np.int32)
     filled = 0
@@ -225,4 +227,4 @@ def _spelled_out(patterns: Floats, lengths: Ints, kinds: Ints, firsts: Ints) -> 
                 data[filled], columns[filled] = patterns[kinds[row], entry], firsts[row] + entry
                 filled += 1
         starts[row + 1] = filled
-    return data[:filled], columns[:filled], starts  # type: ignore[return-value]
+    return data[:filled], columns[:filled], starts

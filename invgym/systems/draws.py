@@ -128,6 +128,6 @@ def note(report: Any, time: float, field: int, value: float) -> None:
         report.events.append((float(time), int(field), float(value)))
 
 
-@overload(note, jit_options={"_nrt": False, "forceinline": True})
+@overload(note, jit_options={"_nrt": False, "forceinline": True})  # type: ignore[typeddict-unknown-key]
 def _no_note(report, time, field, value):  # type: ignore[no-untyped-def]
     return lambda report, time, field, value: None
