@@ -1,6 +1,6 @@
 """Time and memory as instances grow tenfold, refusals under a memory cap, and the commands' start-up times.
 
-    python benchmarks/scaling.py
+python benchmarks/scaling.py
 """
 
 import resource

@@ -4,6 +4,7 @@ Each generation samples the states that the policy visits, labels them by duels 
 challengers, and fits a network to the labels. That network is the next policy. Only simulation is used.
 """
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -36,7 +37,8 @@ def learn(
     deadlines = (settings["steps"] - trial_steps) * np.cumsum(shares) / shares.sum()
     policy, earlier = Remembered(system, _first_policy(simulator, deadlines[0] / 4)), system.start[None]
     with own_torch(seed):
-        student = Student(system, settings["width"], settings["label_weight"], settings["learning_rate"])
+        student = Student(system, settings["width"], settings["label_weight"])
+        lessons: deque[tuple[np.ndarray, ...]] = deque(maxlen=settings.get("generations_fitted", 1))
         for generation, deadline in enumerate(deadlines, 1):
             budget = max(deadline - simulator.steps, 1)
             count = int(np.clip(budget / (LEAST_DUELS * horizon), 8, settings["states"]))
@@ -44,7 +46,10 @@ def learn(
             candidates = _candidates(simulator, states, policy(states))
             regrets, labels = _label(simulator, policy, states, weights, candidates, horizon, deadline)
             effort = min(settings["steps"] / 1e7, 1) * (3 if generation == len(deadlines) else 1)
-            student.fit(states, weights, candidates, regrets, labels, 50 + int(effort * settings["fit_steps"]))
+            lessons.append((states, weights, candidates, regrets, labels))
+            lesson = map(np.concatenate, zip(*lessons, strict=True))
+            rate = settings["learning_rate"] * settings.get("cooling", 1) ** (generation - 1)
+            student.fit(*lesson, steps=50 + int(effort * settings["fit_steps"]), learning_rate=rate)
             policy, earlier = Remembered(system, partial(student.policy(), system)), states
             policies.append(student.policy())
             report(simulator.steps, student.policy)
@@ -122,9 +127,7 @@ def _sample_states(
     visits[high == low] = 0 if (high > low).any() else 1
     kept = np.argsort(generator.exponential(size=len(visits)) / np.maximum(visits, 1e-300))
     kept = kept[: min(count, np.count_nonzero(visits))]
-    weights = np.maximum(visits[kept], np.quantile(visits[kept], 0.1))
-    # The root favours rarer states. But every episode passes through the same first few, and most is lost there.
-    weights = weights**0.9 if system.episodic else np.sqrt(weights)
+    weights = np.sqrt(np.maximum(visits[kept], np.quantile(visits[kept], 0.1)))
     return index.states[kept], weights / weights.sum()
 
 

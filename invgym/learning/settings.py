@@ -97,6 +97,8 @@ def _rollout(system: System) -> Settings:
     }
     if system.episodic:
         settings |= {"steps": 450_000_000, "horizon": int(system.reach + 1), "fit_steps": 1000, "finalists": 6}
+        # The order of an episode's first moves is arbitrary. If each fit reshuffled it, the labels would miss it.
+        settings |= {"generations": 12, "generations_fitted": 3, "cooling": 0.85, "label_weight": 0.3}
     return settings
 
 

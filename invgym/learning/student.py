@@ -19,9 +19,9 @@ class Student:
     where the network is sure and wrong.
     """
 
-    def __init__(self, system: System, width: int, label_weight: float, learning_rate: float) -> None:
+    def __init__(self, system: System, width: int, label_weight: float) -> None:
         self._system, self._scaling = system, scaling_for(system)
-        self._label_weight, self._learning_rate = label_weight, learning_rate
+        self._label_weight = label_weight
         self._law = OrderLaw(system) if orders_quantities(system) else None
         self._levels: tuple[int, int] | None = None
         self._layers = nn.Sequential(
@@ -42,7 +42,17 @@ class Student:
         self._law.given(outputs[:, None])
         return self._law.log_prob(actions)
 
-    def fit(self, states: Ints, weights: Floats, candidates: Ints, regrets: Floats, labels: Floats, steps: int) -> None:
+    def fit(
+        self,
+        states: Ints,
+        weights: Floats,
+        candidates: Ints,
+        regrets: Floats,
+        labels: Floats,
+        *,
+        steps: int,
+        learning_rate: float,
+    ) -> None:
         """`candidates` has a row for each state, with −1 where there is none."""
         best = candidates[np.arange(len(states)), regrets.argmin(axis=1)]
         self._levels = levels_reached(self._system, states, best)
@@ -60,7 +70,7 @@ class Student:
         )
         actions = torch.tensor(candidates.clip(0))
         optimiser = torch.optim.Adam(self._layers.parameters(), fused=True)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, self._learning_rate, steps, pct_start=0.1)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, steps, pct_start=0.1)
         few = len(states) <= BATCH
         batches = None if few else torch.multinomial(shares, steps * BATCH, replacement=True).view(steps, BATCH)
         for step in range(steps):

@@ -27,20 +27,22 @@ def arrays_of(agent):
 
 
 @pytest.mark.parametrize(
-    ("agent", "name", "steps", "gap"),
+    ("agent", "name", "settings", "heuristic"),
     [
-        ("ppo", "Backlog", 300_000, 0.02),
-        ("maskable_ppo", "Backlog", 120_000, 0.08),
-        ("a2c", "Buildup", 100_000, 0.02),
-        ("dqn", "Buildup", 40_000, 0.02),
-        ("q_learning", "Backlog", 3_000_000, 0.01),
-        ("q_learning", "Regeneration", 3_000_000, 0.02),
-        ("rollout", "LostSales", 5_000_000, 0.004),  # the best heuristic is 0.42% off
+        ("ppo", "Backlog", {"steps": 150_000}, "base_stock"),
+        ("maskable_ppo", "Buildup", {"steps": 40_000, "actor_pace": 1}, "blind_reset"),
+        ("a2c", "Buildup", {"steps": 100_000, "actor_pace": 1}, "blind_reset"),
+        ("dqn", "Buildup", {"steps": 40_000}, "blind_reset"),
+        ("q_learning", "Backlog", {"steps": 3_000_000}, "base_stock"),
+        ("q_learning", "Regeneration", {"steps": 3_000_000}, "blind_reset"),
+        ("rollout", "LostSales", {"steps": 10_000_000, "generations": 3, "fit_steps": 200}, "base_stock"),
+        ("rollout", "MarkovEnvironment", {"steps": 30_000_000, "generations": 6, "fit_steps": 150}, "static_split"),
     ],
 )
-def test_an_agent_learns(agent, name, steps, gap):
-    env = invgym.make(name)
-    assert invgym.evaluate(env, invgym.train(env, agent, steps=steps)).gap <= gap
+def test_a_short_run_closes_half_of_a_heuristics_gap(agent, name, settings, heuristic):
+    env = invgym.make(name, **({"budget": 12, "horizon": 2} if name == "MarkovEnvironment" else {}))
+    to_beat = invgym.evaluate(env, invgym.heuristics(env)[heuristic]).gap
+    assert invgym.evaluate(env, invgym.train(env, agent, settings=settings)).gap < to_beat / 2
 
 
 def test_sac_learns_to_cover_a_certain_demand():
@@ -120,7 +122,9 @@ def test_bad_arguments_are_named(options, message):
 
 def test_a_wrapper_that_changes_observations_is_refused():
     with pytest.raises(invgym.InputError, match="RescaleObservation"):
-        invgym.train(gym.wrappers.RescaleObservation(invgym.make("Backlog"), 0.0, 1.0), "q_learning")
+        invgym.train(
+            gym.wrappers.RescaleObservation(invgym.make("Backlog"), np.float32(0), np.float32(1)), "q_learning"
+        )
 
 
 def test_duels_estimate_the_exact_regret():
