@@ -46,7 +46,7 @@ def levels():
 
 
 def zipkin(folder):
-    """Modified policy iteration at its best of three settings, and at its default, far looser, tolerance.
+    """Modified policy iteration at its best of three settings, to our tolerance: 1e-9 of values near 10,000.
 
     Value iteration needs thousands of sweeps at this discount, and policy iteration a sparse factorisation.
     """
@@ -56,7 +56,7 @@ def zipkin(folder):
 
     def work(sweeps):
         problem = DiscreteDP(Q=transitions, beta=DISCOUNT, **pairs)
-        return float(-problem.solve("modified_policy_iteration", k=sweeps).v[0] * (1 - DISCOUNT))
+        return float(-problem.solve("modified_policy_iteration", k=sweeps, epsilon=1e-5).v[0] * (1 - DISCOUNT))
 
     seconds = min(least_seconds(lambda sweeps=sweeps: work(sweeps), repeats=3) for sweeps in (5, 10, 20))
     return {"seconds": seconds, "cost": work(20)}

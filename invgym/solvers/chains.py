@@ -4,10 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from invgym.arrays import Floats, Ints
-from invgym.errors import ConvergenceError
+from invgym.errors import ConvergenceError, TooLargeError
 
 DENSE_UP_TO = 300
 DIRECT_UP_TO = 3_000
+ALWAYS_FACTORED = 15_000
+MAX_FACTORING_WORK = 2e11
 RESIDUAL = 1e-13
 
 
@@ -19,16 +21,42 @@ def solve_linear(matrix: sparse.sparray, right: Floats, guess: Floats | None = N
         if len(right) <= DENSE_UP_TO:
             return np.linalg.solve(matrix.toarray(), right)
         if len(right) > DIRECT_UP_TO:
-            solution = np.zeros(len(right)) if guess is None else guess
-            least = RESIDUAL * _norm(solution)
-            for _ in range(3):  # a restart repairs the drift of the method's own residual
-                floor = max(RESIDUAL * _norm(solution) / 10, least)
-                solution, failed = linalg.gcrotmk(matrix, right, solution, rtol=RESIDUAL, atol=floor, maxiter=4)
-                if not failed:
-                    return solution
+            solution = _krylov(matrix, right, np.zeros(len(right)) if guess is None else guess)
+            if solution is not None:
+                return solution
+            if len(right) > ALWAYS_FACTORED and _factoring_work(matrix) > MAX_FACTORING_WORK:
+                raise TooLargeError(f"a chain of {len(right):,} states mixes too slowly to be solved at that size")
         return linalg.splu(sparse.csc_array(matrix)).solve(right)
     except (RuntimeError, np.linalg.LinAlgError) as error:
         raise ConvergenceError(f"a chain is too close to falling apart to be solved: {error}") from error
+
+
+def _krylov(matrix: sparse.sparray, right: Floats, solution: Floats) -> Floats | None:
+    """GCROT, restarted for as long as it gains. None if it stalls short of what rounding allows."""
+    from scipy.sparse import linalg
+
+    least, residual = RESIDUAL * _norm(solution), np.inf
+    worthwhile_gain = 1.5 if len(right) > ALWAYS_FACTORED else 100
+    while True:
+        floor = max(RESIDUAL * _norm(solution) / 10, least)
+        solution, failed = linalg.gcrotmk(matrix, right, solution, rtol=RESIDUAL, atol=floor, maxiter=4)
+        residual, before = _norm(matrix @ solution - right), residual
+        if not failed:
+            return solution
+        if not residual * worthwhile_gain < before:
+            return solution if residual <= 100 * RESIDUAL * (_norm(right) + _norm(solution)) else None
+
+
+def _factoring_work(matrix: sparse.sparray) -> float:
+    """About the operations of an LU factorisation: those of a banded one, with the anchors' full lines left out."""
+    from scipy.sparse import csgraph
+
+    pattern = sparse.csr_array(abs(matrix) + abs(matrix.T))
+    ordinary = np.flatnonzero(np.diff(pattern.indptr) < pattern.shape[0] / 10)
+    pattern = pattern[ordinary][:, ordinary] + sparse.eye_array(len(ordinary), format="csr")
+    places = np.argsort(csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True))
+    widths = places - np.minimum.reduceat(places[pattern.indices], pattern.indptr[:-1])
+    return float(np.square(widths, dtype=float).sum())
 
 
 def _norm(vector: Floats) -> float:
