@@ -1,4 +1,6 @@
-"""Draws the optimal policy of each environment's default instance, for the pages in docs/systems."""
+"""Draws the optimal policy of each environment's default instance, for the pages in docs/systems,
+and the README's trained agent.
+"""
 
 import re
 from pathlib import Path
@@ -16,3 +18,7 @@ if __name__ == "__main__":
         with replacing(path) as scratch:
             invgym.solve(invgym.make(name)).plot().savefig(scratch, dpi=110)
         print(f"Drew {path}")
+    env = invgym.make("LimitedDeficit")
+    agent = invgym.load(IMAGES.parents[1] / "agents/trained/LimitedDeficit-v0.zip", env)
+    with replacing(IMAGES / "agent.png") as scratch:
+        invgym.evaluate(env, agent).plot().savefig(scratch, dpi=110)

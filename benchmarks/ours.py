@@ -1,11 +1,12 @@
 """invgym's side of each comparison, through the public API."""
 
 import time
+from timeit import timeit
 
 import gymnasium as gym
 import numpy as np
 from scipy import sparse
-from timing import least_seconds, serve, single_rate, vector_rate
+from timing import least_seconds, serve, single_rate, vector_run
 
 import invgym
 
@@ -14,9 +15,17 @@ ZIPKIN = {"lost_sale_cost": 39, "lead_time": 4}
 
 
 def vector(name):
-    """The optimal policy chooses the actions, so the states are those of a system in use."""
-    policy = invgym.solve(gym.make(f"invgym/{name}")).policy
-    return vector_rate(f"invgym/{name}", lambda observations: policy.predict(observations)[0])
+    """Our steps per second and CartPole's. They take turns, since a machine's speed drifts from second to second.
+
+    The optimal policy chooses our actions, so the states are those of a system in use.
+    """
+    policy, generator, size, steps = invgym.solve(invgym.make(name)).policy, np.random.default_rng(0), 4096, 100
+    runs = (
+        vector_run(f"invgym/{name}", lambda observations: policy.predict(observations)[0], size, steps),
+        vector_run("CartPole-v1", lambda _: generator.integers(2, size=size), size, steps),
+    )
+    seconds = [[timeit(run, number=1) for run in runs] for _ in range(40)]
+    return (size * steps / np.median(seconds, axis=0)).tolist()
 
 
 def single(name):

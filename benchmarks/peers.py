@@ -2,14 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from timing import least_seconds, serve, single_rate, vector_rate
+from timing import least_seconds, serve, single_rate
 
 DISCOUNT = 0.999
-
-
-def vector():
-    generator = np.random.default_rng(0)
-    return vector_rate("CartPole-v1", lambda observations: generator.integers(2, size=len(observations)))
 
 
 def single():

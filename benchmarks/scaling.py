@@ -8,7 +8,7 @@ import subprocess
 import sys
 from time import perf_counter
 
-from timing import least_seconds, measure, serve, vector_rate
+from timing import least_seconds, measure, serve, vector_run
 
 import invgym
 
@@ -42,7 +42,8 @@ def solving(name, parameters):
 
 
 def stepping(num_envs):
-    return vector_rate("invgym/LostSales-v0", lambda seen: (seen.sum(axis=1) < 15) * 6, num_envs, steps=10)
+    run = vector_run("invgym/LostSales-v0", lambda seen: (seen.sum(axis=1) < 15) * 6, num_envs, steps=30)
+    return 30 * num_envs / least_seconds(run)
 
 
 def refusal(name, parameters):

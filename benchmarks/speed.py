@@ -25,6 +25,7 @@ VECTOR_TARGETS = {
     "Backlog-v0": 0.8,
     "Staggered-v0": 0.25,
 }
+TURNS = 2
 DEFAULT_PPO_SECONDS = 40
 
 ours = partial(measure, sys.executable, "ours.py")
@@ -44,17 +45,16 @@ def row(work, our_figure, peer_name, peer_figure, ratio, target):
 
 
 def vector():
-    theirs = peer("vector")["value"]
     for name, target in VECTOR_TARGETS.items():
-        rate = ours("vector", name)["value"]
+        rate, theirs = ours("vector", name)["value"]
         figures = f"{rate / 1e6:.1f}M steps/s", "vector CartPole", f"{theirs / 1e6:.1f}M steps/s"
         row(f"`make_vec`, {name}", *figures, f"{rate / theirs:.2f}×", target)
 
 
 def single():
-    theirs = peer("single")["value"]
     for name in ("LostSales-v0", "Backlog-v0"):
-        rate = ours("single", name)["value"]
+        turns = [(ours("single", name)["value"], peer("single")["value"]) for _ in range(TURNS)]
+        rate, theirs = map(max, zip(*turns, strict=True))
         figures = f"{rate / 1e3:.0f}k steps/s", "stokasta", f"{theirs / 1e3:.0f}k steps/s"
         row(f"`gym.make`, {name}", *figures, f"{rate / theirs:.2f}×", 1)
 
@@ -71,7 +71,8 @@ def solvers():
             ("1,000 stock levels", "levels", "QuantEcon", 10, ()),
             ("Zipkin, Poisson, cost 39, lead time 4", "zipkin", "QuantEcon", 5, (folder,)),
         ):
-            mine, theirs = ours(case), peer(case, *arguments)
+            turns = zip(*[(ours(case), peer(case, *arguments)) for _ in range(TURNS)], strict=True)
+            mine, theirs = (min(side, key=lambda result: result["value"]["seconds"]) for side in turns)
             ratio = theirs["value"]["seconds"] / mine["value"]["seconds"]
             row(work, describe(mine), name, describe(theirs), f"{ratio:.1f}×", target)
 

@@ -24,9 +24,9 @@ def least_seconds(work, repeats=7):
     return min(times)
 
 
-def vector_rate(env_id, choose, num_envs=4096, steps=100, **parameters):
-    """Steps per second through `make_vec`, on actions recorded from `choose(observations)`."""
-    envs = gym.make_vec(env_id, num_envs, **parameters)
+def vector_run(env_id, choose, num_envs, steps):
+    """A function that makes `steps` vector steps, on actions recorded from `choose(observations)`."""
+    envs = gym.make_vec(env_id, num_envs)
     observations, _ = envs.reset(seed=0)
     actions = []
     for _ in range(steps):
@@ -38,7 +38,7 @@ def vector_rate(env_id, choose, num_envs=4096, steps=100, **parameters):
         for action in actions:
             envs.step(action)
 
-    return num_envs * steps / least_seconds(run, repeats=15)
+    return run
 
 
 def single_rate(env_id, steps=10_000):

@@ -2,12 +2,16 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import pairwise
+from queue import SimpleQueue
+from statistics import median
+from threading import Thread
 from time import perf_counter
 from typing import Any
 
-SECONDS_PER_SHARE = 120e-6  # a share shorter than this loses more in waking a thread than it gains
+TRIAL_CALLS, CALLS_BETWEEN_TRIALS = 3, 100
+SECONDS_PER_SHARE = 90e-6  # a share shorter than this loses more in waking a thread than it gains
 
 
 def usable_cores() -> int:
@@ -15,36 +19,63 @@ def usable_cores() -> int:
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """A pool for each process, since a forked child inherits no threads."""
-    return ThreadPoolExecutor(usable_cores(), thread_name_prefix="invgym")
+def _jobs(process: int) -> SimpleQueue[Any]:
+    """The queue of this process's threads: a forked child inherits none. An executor takes far longer to wake."""
+    jobs: SimpleQueue[Any] = SimpleQueue()
+    for _ in range(max(usable_cores() - 1, 1)):
+        Thread(target=_serve, args=(jobs,), name="invgym", daemon=True).start()
+    return jobs
+
+
+def _serve(jobs: SimpleQueue[Any]) -> None:
+    while True:
+        _do(*jobs.get())
+
+
+def _do(step: Callable[..., None], arguments: tuple[Any, ...], outcomes: SimpleQueue[Exception | None]) -> None:
+    try:
+        step(*arguments)
+    except Exception as error:
+        outcomes.put(error)
+    else:
+        outcomes.put(None)
 
 
 class Sharer:
-    """Calls a `step` loop on all environments, in as many shares as its first few calls show to pay."""
+    """Calls a `step` loop on all environments, alone or in shares.
 
-    TIMED_CALLS = 3
+    Whether sharing pays depends on what else the machine is doing, so now and then both ways are timed.
+    """
 
     def __init__(self, step: Callable[..., None], size: int) -> None:
-        self._step, self._size = step, size
-        self._timings: list[float] = []
-        self._cuts = [0, size]
+        self._step, self._size, self._calls = step, size, 0
+        self._threads = min(int(os.environ.get("INVGYM_THREADS") or usable_cores()), size)
+        self._shares, self._trial_shares, self._seconds = 1, 1, [0.0] * (2 * TRIAL_CALLS)
 
     def __call__(self, arguments: tuple[Any, ...]) -> None:
-        if len(self._cuts) == 2 and len(self._timings) == self.TIMED_CALLS:
+        call, self._calls = self._calls % CALLS_BETWEEN_TRIALS, self._calls + 1
+        if call >= 2 * TRIAL_CALLS:
+            self._run(arguments, self._shares)
+            return
+        alone = self._seconds[:TRIAL_CALLS]
+        if call == TRIAL_CALLS:
+            self._trial_shares = max(min(int(min(alone) / SECONDS_PER_SHARE), self._threads), 1)
+        began = perf_counter()
+        self._run(arguments, 1 if call < TRIAL_CALLS else self._trial_shares)
+        self._seconds[call] = perf_counter() - began
+        if call == 2 * TRIAL_CALLS - 1:
+            self._shares = self._trial_shares if median(self._seconds[TRIAL_CALLS:]) < median(alone) else 1
+
+    def _run(self, arguments: tuple[Any, ...], shares: int) -> None:
+        if shares == 1:
             self._step(*arguments, 0, self._size, True)
             return
-        began = perf_counter()
-        others = [
-            _pool(os.getpid()).submit(self._step, *arguments, begin, end, True)
-            for begin, end in zip(self._cuts[1:-1], self._cuts[2:], strict=True)
-        ]
-        self._step(*arguments, 0, self._cuts[1], True)
-        for other in others:
-            other.result()
-        if len(self._timings) < self.TIMED_CALLS:
-            self._timings.append(perf_counter() - began)
-            if len(self._timings) == self.TIMED_CALLS:
-                threads = int(os.environ.get("INVGYM_THREADS") or usable_cores())
-                shares = max(min(int(min(self._timings) / SECONDS_PER_SHARE), threads, self._size), 1)
-                self._cuts = [self._size * share // shares for share in range(shares + 1)]
+        outcomes: SimpleQueue[Exception | None] = SimpleQueue()
+        cuts = [self._size * share // shares for share in range(shares + 1)]
+        own, *others = ((self._step, (*arguments, *span, True), outcomes) for span in pairwise(cuts))
+        for job in others:
+            _jobs(os.getpid()).put(job)
+        _do(*own)
+        for error in [outcomes.get() for _ in range(shares)]:
+            if error:
+                raise error

@@ -111,14 +111,14 @@ def value_iteration(model: Model, values: Floats, patience: int = 200) -> Optimu
         if len(widths) > patience and not widths[-1] < max(widths[-patience - 1 : -1]) / 2:
             break
         settled, earlier = np.array_equal(actions, earlier), actions
-        values = _follow(model, actions, values + DAMPING * change, widths[-1] * (1e-9 if settled else 0.03))
+        values = follow(model, actions, values + DAMPING * change, widths[-1] * (1e-9 if settled else 0.03))
     raise ConvergenceError(
         f"value iteration left the cost between {change.min():.9g} and {change.max():.9g}; "
         'try method="policy_iteration"'
     )
 
 
-def _follow(model: Model, actions: Ints, values: Floats, width: float) -> Floats:
+def follow(model: Model, actions: Ints, values: Floats, width: float) -> Floats:
     """Sweep under fixed actions until the change spans less than `width`, or shrinks only slowly."""
     states = np.arange(model.size)
     transitions, costs = model.moves(model.posts(states, actions)), model.costs(states, actions)

@@ -83,13 +83,27 @@ def serve(
         closing = max(stock - total, floor)
         note(report, 1.0, 0, closing)
         return total, float(max(stock if demand.on_opening else closing, 0)), float(max(-closing, 0))
+    if total == DRAW and demand.unit_sizes:  # the same loop, compiled once more without the other cases
+        return _serve_one_by_one(with_unit_sizes(demand), stock, floor, DRAW, stream, report)
+    return _serve_one_by_one(demand, stock, floor, total, stream, report)
+
+
+@kernel
+def with_unit_sizes(demand: Demand) -> Demand:
+    return Demand(demand.timed, demand.on_opening, demand.mean_gap, True, demand.largest, demand.table)
+
+
+@kernel
+def _serve_one_by_one(
+    demand: Demand, stock: int, floor: int, total: int, stream: Stream, report: Floats
+) -> tuple[int, float, float]:
     so_far, now, held, owed = 0, 0.0, 0.0, 0.0
     while True:
         time, size = next_customer(demand, now, so_far, total, stream)
-        held += max(stock, 0) * (min(time, 1.0) - now)
-        owed += max(-stock, 0) * (min(time, 1.0) - now)
         if time > 1:
-            return so_far, held, owed
+            return so_far, held + max(stock, 0) * (1 - now), owed + max(-stock, 0) * (1 - now)
+        held += max(stock, 0) * (time - now)
+        owed += max(-stock, 0) * (time - now)
         so_far, now, stock = so_far + size, time, max(stock - size, floor)
         note(report, time, 0, stock)
 

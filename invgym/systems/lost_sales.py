@@ -10,6 +10,7 @@ import numpy as np
 from invgym.arrays import Floats, Ints
 from invgym.compiled import kernel
 from invgym.laws import TAIL, Law, as_law, excess, leftover, quantile
+from invgym.solvers.average import follow
 from invgym.solvers.lost_sales import Pipelines, myopic_orders
 from invgym.solvers.model import Model, check_size, falling, offsets
 from invgym.systems.base import Field
@@ -183,18 +184,26 @@ class LostSales(DemandSystem):
     def locate(self, states: Ints) -> Ints:
         return self._pipelines.locate(states)
 
+    def first_guess(self) -> Floats:
+        """Rough values of a capped base-stock rule, which is seldom far from optimal."""
+        orders = np.minimum(self._rough_rule.orders(self.positions(self.model_states)), self.model.counts - 1)
+        return follow(self.model, orders, np.zeros(self.model.size), 0.01 * self.holding_cost)
+
+    @property
+    def _rough_rule(self) -> CappedBaseStock:
+        order, position = np.minimum(self._morton_bounds, self._limits).tolist()
+        level = min(round(0.3 * (self.lead_time + 1) * self.demand.mean + 0.7 * position), position)
+        return CappedBaseStock(level, min((order + math.ceil(self.demand.mean)) // 2, self._limits[0]))
+
     def name_rule(self, actions: Ints) -> object:
         return as_s_S(self.positions(self.model_states), actions)
 
     def heuristics(self) -> dict[str, Callable[[], Policy]]:
-        order, position = np.minimum(self._morton_bounds, self._limits).tolist()
-        level = min(round(0.3 * (self.lead_time + 1) * self.demand.mean + 0.7 * position), position)
+        level, cap = self._rough_rule
         usual = min(math.ceil(self.demand.mean), self._limits[0])
         return {
             "base_stock": partial(self._tune, BaseStock, [level], [self._limits[1]]),
-            "capped_base_stock": partial(
-                self._tune, CappedBaseStock, [level, min((order + usual) // 2, self._limits[0])], self._limits[::-1]
-            ),
+            "capped_base_stock": partial(self._tune, CappedBaseStock, [level, cap], self._limits[::-1]),
             "constant_order": partial(self._tune_constant, usual),
             "myopic": lambda: Policy(self, self._myopic_orders, "least expected cost on arrival"),
         }

@@ -53,7 +53,8 @@ def period(c: Constants, state: Ints, order: int, outcome: int, stream: Stream, 
     chain = c.bounds.slots + 1
     if outcome == DRAW:
         outcome = draw(c.outcomes, state[chain], stream)
-    state[chain], demand = divmod(outcome, c.width)
+    state[chain] = np.uint32(outcome) // np.uint32(c.width)  # several times quicker than a signed division
+    demand = outcome - state[chain] * c.width
     opening = state[0] + (order if c.lead_time == 0 else 0)
     state[0] += pass_along(state, c.bounds.slots, order) - demand
     note(report, 0.0, 0, opening)

@@ -17,8 +17,8 @@ from invgym.errors import InputError
 from invgym.laws import Law, as_law, quantile
 from invgym.solvers.instalment_periods import InstalmentPeriod
 from invgym.solvers.model import Model, falling, offsets
-from invgym.systems.demand import Demand, DemandSystem, demand_constants, next_customer
-from invgym.systems.draws import Stream, exponential, note
+from invgym.systems.demand import Demand, DemandSystem, demand_constants, next_customer, with_unit_sizes
+from invgym.systems.draws import DRAW, Stream, exponential, note
 from invgym.systems.exploration import Branches
 from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
 from invgym.systems.parameters import Cost, Count, Share
@@ -44,7 +44,9 @@ def feasible(c: Constants, state: Ints) -> tuple[int, int]:
 
 
 @kernel
-def serve_as_it_lands(c: Constants, opening: int, arriving: int, total: int, stream: Stream, report: Floats) -> int:
+def serve_as_it_lands(
+    c: Constants, demand: Demand, opening: int, arriving: int, total: int, stream: Stream, report: Floats
+) -> int:
     """Customers and instalments in order of time. Returns the demand.
 
     Exponential numbers over their sum are the gaps between sorted uniform points. So one pass sums the gaps
@@ -58,7 +60,7 @@ def serve_as_it_lands(c: Constants, opening: int, arriving: int, total: int, str
     stock, lands = float(opening if c.instalments else opening + arriving), 0.0
     now, so_far, held, owed, unmet = 0.0, 0, 0.0, 0.0, 0.0
     note(report, now, 0, stock)
-    asks, size = next_customer(c.demand, now, so_far, total, stream)
+    asks, size = next_customer(demand, now, so_far, total, stream)
     for part in range(c.instalments + 1):
         resume, stream[0] = stream[0], again
         lands = lands + exponential(stream) / time_sum if part < c.instalments else 1.0
@@ -74,7 +76,7 @@ def serve_as_it_lands(c: Constants, opening: int, arriving: int, total: int, str
             unmet += max(size - max(stock, 0.0), 0.0)
             stock, so_far = stock - size, so_far + size
             note(report, now, 0, stock)
-            asks, size = next_customer(c.demand, now, so_far, total, stream)
+            asks, size = next_customer(demand, now, so_far, total, stream)
         if part < c.instalments:
             stock += arriving * (c.min_share / c.instalments + (1 - c.min_share) * cut / cut_sum)  # (1.3)
             note(report, now, 0, stock)
@@ -85,8 +87,12 @@ def serve_as_it_lands(c: Constants, opening: int, arriving: int, total: int, str
 @kernel
 def period(c: Constants, state: Ints, order: int, outcome: int, stream: Stream, report: Floats) -> bool:
     arriving = pass_along(state, c.bounds.slots, order)
-    # The exact chain needs only the closing stock, and so skips the events.
-    demand = serve_as_it_lands(c, state[0], arriving, outcome, stream, report) if c.demand.timed else outcome
+    if not c.demand.timed:  # the exact chain needs only the closing stock, and so skips the events
+        demand = outcome
+    elif outcome == DRAW and c.demand.unit_sizes:  # the same loop, compiled once more without the other cases
+        demand = serve_as_it_lands(c, with_unit_sizes(c.demand), state[0], arriving, DRAW, stream, report)
+    else:
+        demand = serve_as_it_lands(c, c.demand, state[0], arriving, outcome, stream, report)
     state[0] += arriving - demand
     report[DEMAND] = demand
     return False
