@@ -8,15 +8,15 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import invgym
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
 env = gym.make("invgym/LimitedDeficit-v0")
-envs = VecNormalize(invgym.make_sb3_vec(env, num_envs=256), gamma=0.97)
+envs = VecNormalize(invgym.make_sb3_vec(env, num_envs=64), gamma=0.97)
 
 model = PPO(
     "MlpPolicy",
     envs,
     n_steps=32,
-    batch_size=1024,
+    batch_size=512,
     n_epochs=4,
     gamma=0.97,
     gae_lambda=0.6,

@@ -27,6 +27,7 @@ HEADS = "scores", "masked_scores", "order", "box"
 
 def save(agent: Agent, path: str | os.PathLike[str]) -> None:
     decider = agent._decider.choose
+    arrays: dict[str, np.ndarray]
     if isinstance(decider, Lookup):
         kind, arrays = "lookup", {"states": decider.states, "actions": decider.actions}
     else:

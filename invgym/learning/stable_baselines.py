@@ -96,7 +96,7 @@ def learn(
     options = dict(settings)
     steps, first_rate, width = options.pop("steps"), options.pop("learning_rate"), options.pop("width")
     actor_pace = options.pop("actor_pace", None)
-    rollout = options.get("n_steps", options.get("train_freq"))
+    rollout = options.get("n_steps") or options["train_freq"]
     most_envs = options.pop("n_envs")
     n_envs = min(max(steps // (LEAST_UPDATES * rollout), 2), most_envs)
     if "n_epochs" in options:
@@ -125,7 +125,7 @@ def learn(
                 keep_options_open(model.policy.action_dist)
             if head == "masked_scores" and orders_quantities(system):  # even odds would flood the store
                 leaning = tensor(-classroom.menu / max(0.6 * system.usual_action, 1))
-                model.policy.action_net.bias.data.copy_(leaning)
+                _actor(model)[-1].get_parameter("bias").data.copy_(leaning)
         model.set_logger(Logger(None, []))  # the default makes a folder for every run
 
         def snapshot() -> Decider:

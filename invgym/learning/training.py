@@ -52,7 +52,7 @@ def train(
         raise InputError(f"{agent} has no setting {unknown.pop()!r}; it takes {', '.join(chosen)}")
     chosen |= (settings or {}) | ({} if steps is None else {"steps": steps})
     for name, value, least, most in (("steps", chosen["steps"], 1, 10**12), ("seed", seed, 0, 2**32 - 1)):
-        if not (isinstance(value, Integral) and least <= value <= most):
+        if not (isinstance(value, Integral) and least <= int(value) <= most):
             raise InputError(f"{name}={value!r}: it should be a whole number from {least} to {most:,}")
     chosen["steps"], seed = int(chosen["steps"]), int(seed)
     learn = import_module(f"invgym.learning.{MODULES.get(agent, 'stable_baselines')}").learn
