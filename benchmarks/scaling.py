@@ -18,7 +18,7 @@ GROWTH = [
     ("LimitedDeficit", "demand", (4, 40, 400), {"capacity": 3000}),
     ("Backlog", "demand", (4, 40, 400, 4000), {}),
     ("Staggered", "demand", (10, 100, 1000), {}),
-    ("LostSales", "demand", (5, 50, 500), {}),
+    ("LostSales", "demand", (5, 50), {}),
     ("ModulatedDemand", "demands", ([2, 10], [20, 100], [200, 1000]), {}),
     ("ReorderPoint", "order_quantity", (490, 4900), {}),
     ("MarkovEnvironment", "budget", (30, 50), {}),
@@ -29,6 +29,7 @@ TOO_LARGE = [
     ("Backlog", {"demand": 100_000}),
     ("Staggered", {"demand": 10_000}),
     ("LostSales", {"lead_time": 12}),
+    ("LostSales", {"demand": 500}),
     ("ReorderPoint", {"order_quantity": 5_000_000}),
     ("MarkovEnvironment", {"budget": 300}),
 ]
