@@ -65,7 +65,7 @@ def plot_score(score: Score, figure: Figure | None, label: str) -> Figure:
     figure = figure or Plot((6.4, 4) if visits is None else (10, 7), layout="constrained")
     headline = f"{name_of(system)}: cost {score.cost:.6g}" + ("" if score.exact else f" ± {score.stderr:.2g}")
     if score.gap is not None:
-        headline += f", optimal cost {score.optimal_cost:.6g}, gap {score.gap:.2%}"
+        headline += f", optimal cost {score.optimal_cost:.6g}, gap {score.gap:.3%}"
     figure.suptitle(headline, fontsize=11)
     if visits is None:  # a replayed series, or a model past the size limit
         _draw_costs(figure.subplots(), system, score.costs, label, None)

@@ -43,6 +43,8 @@ class ActionForm:
         if array.size != count or array.dtype.kind not in "biuf":
             raise InputError(f"expected {count} action{'s' * (count != 1)}, as numbers, but got {actions!r}")
         array = array.reshape(count)
+        if array.dtype == np.int64 and not self.box and array.view(np.uint64).max() < self.count:
+            return array.copy()  # the usual case, in one pass: a negative number is huge when read as unsigned
         low, high = (-1, 1) if self.box else (0, self.count - 1)
         fractional = array.dtype.kind == "f" and not self.box and (array != np.round(array)).any()
         if fractional or not (array.min() >= low and array.max() <= high):

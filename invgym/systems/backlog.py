@@ -41,17 +41,17 @@ class Constants(NamedTuple):
 @kernel
 def feasible(c: Constants, state: Ints) -> tuple[int, int]:
     if c.single_order:
-        for slot in range(1, c.bounds.slots + 1):
+        for slot in range(1, len(state)):
             if state[slot]:
                 return 0, 0
-    return order_range(c.bounds, state)
+    return order_range(c.bounds, state, len(state) - 1)
 
 
 @kernel
 def period(c: Constants, state: Ints, order: int, outcome: int, stream: Stream, report: Floats) -> bool:
     opening = state[0] + (order if c.lead_time == 0 else 0)
     demand, held, owed = serve(c.demand, opening, NO_FLOOR, outcome, stream, report)
-    state[0] += pass_along(state, c.bounds.slots, order) - demand
+    state[0] += pass_along(state, len(state) - 1, order) - demand
     unmet = max(demand - max(opening, 0), 0)
     report[DEMAND] = demand
     report[UNMET] = unmet
@@ -252,7 +252,7 @@ class Backlog(PipelineSystem, DemandSystem):
         return {"s_S": self._best_s_S, "base_stock": self._best_base_stock}
 
     def _best_s_S(self) -> Policy:
-        _, a, B, _ = self.bounds
+        a, B, _ = self.bounds
         if self.demand.largest == 0:  # the position stays where the first decision leaves it
             return position_policy(self, SS(max(a, -1), max(B, 0)))
         prices, periods = self.model.action_costs, self.phases

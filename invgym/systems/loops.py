@@ -16,6 +16,7 @@ from invgym.systems.draws import DRAW, GOLDEN, Stream, scramble
 DEMAND, UNMET, COSTS = 0, 1, 2  # columns of a report
 TERMINATED, TRUNCATED, INFEASIBLE = 0, 1, 2  # rows of the flags
 FEW_ACTIONS = 4  # up to here, writing a mask entry by entry beats filling its stretches
+MASKS_AT_ONCE = 64  # few enough to stay in the nearest cache between clearing and marking
 ENDED = -1  # the clock of an environment whose next step starts a new episode
 
 
@@ -181,14 +182,15 @@ def loops_for(dynamics: Dynamics, fields: int, columns: int) -> Loops:
         for signed in range(begin, end):
             for field in range(fields):
                 observations[np.uint64(signed), field] = states[np.uint64(signed), field]
-        if masks.shape[1] > FEW_ACTIONS:
-            all_masks = masks[begin:end].reshape(-1)
-            for entry in range(len(all_masks)):
-                all_masks[entry] = 0
-        for signed in range(begin, end if masks.shape[1] else begin):
-            state = states[np.uint64(signed)]
-            low, high = feasible(constants, state)
-            mark(masks[np.uint64(signed)], low, high, position(state, rules), rules.idle_action)
+        for first in range(begin, end if masks.shape[1] else begin, MASKS_AT_ONCE):
+            block = masks[first : min(first + MASKS_AT_ONCE, end)]
+            entries = block.reshape(-1)
+            for entry in range(len(entries)):
+                entries[entry] = 0
+            for row in range(len(block)):
+                state = states[np.uint64(first + row)]
+                low, high = feasible(constants, state)
+                mark(block[row], low, high, position(state, rules), rules.idle_action)
 
     loops = (allowed, advance, expand, step)
     if not dynamics.compiled:

@@ -45,18 +45,18 @@ class Constants(NamedTuple):
 
 @kernel
 def feasible(c: Constants, state: Ints) -> tuple[int, int]:
-    return order_range(c.bounds, state)
+    return order_range(c.bounds, state, len(state) - 2)
 
 
 @kernel
 def period(c: Constants, state: Ints, order: int, outcome: int, stream: Stream, report: Floats) -> bool:
-    chain = c.bounds.slots + 1
+    chain = len(state) - 1
     if outcome == DRAW:
         outcome = draw(c.outcomes, state[chain], stream)
     state[chain] = np.uint32(outcome) // np.uint32(c.width)  # several times quicker than a signed division
     demand = outcome - state[chain] * c.width
     opening = state[0] + (order if c.lead_time == 0 else 0)
-    state[0] += pass_along(state, c.bounds.slots, order) - demand
+    state[0] += pass_along(state, len(state) - 2, order) - demand
     note(report, 0.0, 0, opening)
     note(report, 1.0, 0, opening - demand)
     report[DEMAND] = demand
@@ -224,7 +224,7 @@ class ModulatedDemand(PipelineSystem):
         return {"s_S": self._best_s_S}
 
     def _best_s_S(self) -> Policy:
-        _, a, B, M = self.bounds
+        a, B, M = self.bounds
         costs = self.model.period_costs.reshape(self.phases, -1)[:, a - M :]
         moves = self._outcomes.reshape(self.phases, self.phases, -1)
         best = best_blind_rule(costs, moves, self.order_cost, lowest_S=B - a - 1, start=self.start_state)

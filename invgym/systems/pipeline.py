@@ -22,16 +22,16 @@ from invgym.systems.rules import as_s_S
 
 
 class Bounds(NamedTuple):
-    slots: int  # orders under way in the state
     must_order_at: int
     min_level: int
     capacity: int
 
 
 @kernel
-def order_range(bounds: Bounds, state: Ints) -> tuple[int, int]:
+def order_range(bounds: Bounds, state: Ints, slots: int) -> tuple[int, int]:
+    """Callers work `slots` out from the state's length, which the compiler knows."""
     position = 0
-    for field in range(bounds.slots + 1):
+    for field in range(slots + 1):
         position += state[field]
     return (bounds.min_level - position if position <= bounds.must_order_at else 0), bounds.capacity - position
 
@@ -92,7 +92,7 @@ class PipelineSystem(System):
             margin = 2 + math.ceil(min(2 * mean, largest - mean))
             a = min(low, 0, 0 if B is None else B) - margin if a is None else a
             M = max(high, a, B or 0, 0) + min(max(high, 0), 100) + margin if M is None else M
-        return Bounds(self.slots, a, a + 1 if B is None else B, M)
+        return Bounds(a, a + 1 if B is None else B, M)
 
     @property
     def lowest_position(self) -> int:

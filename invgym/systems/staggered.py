@@ -40,7 +40,7 @@ class Constants(NamedTuple):
 
 @kernel
 def feasible(c: Constants, state: Ints) -> tuple[int, int]:
-    return order_range(c.bounds, state)
+    return order_range(c.bounds, state, len(state) - 1)
 
 
 @kernel
@@ -86,7 +86,7 @@ def serve_as_it_lands(
 
 @kernel
 def period(c: Constants, state: Ints, order: int, outcome: int, stream: Stream, report: Floats) -> bool:
-    arriving = pass_along(state, c.bounds.slots, order)
+    arriving = pass_along(state, len(state) - 1, order)
     if not c.demand.timed:  # the exact chain needs only the closing stock, and so skips the events
         demand = outcome
     elif outcome == DRAW and c.demand.unit_sizes:  # the same loop, compiled once more without the other cases

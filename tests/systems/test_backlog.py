@@ -171,7 +171,7 @@ def test_against_tijms_s_own_iteration(parameters):
 )
 def test_the_default_bounds_do_not_bind(**parameters):
     env = make(**parameters)
-    _, a, _, M = env.unwrapped.system.bounds
+    a, _, M = env.unwrapped.system.bounds
     wide = make(**parameters, must_order_at=2 * a - 30, capacity=2 * M + 30)
     assert invgym.solve(env).cost == pytest.approx(invgym.solve(wide).cost, rel=1e-8)
 

@@ -78,6 +78,6 @@ def test_against_brute_force(brute_force, lead_time, chain):
 def test_the_default_bounds_do_not_bind(staying, **parameters):
     parameters["transition"] = [[staying[0], 1 - staying[0]], [1 - staying[1], staying[1]]]
     env = make(**parameters)
-    _, a, _, M = env.unwrapped.system.bounds
+    a, _, M = env.unwrapped.system.bounds
     wide = make(**parameters, must_order_at=a - 60, capacity=M + 60)
     assert invgym.solve(env).cost == pytest.approx(invgym.solve(wide).cost, rel=1e-8)
