@@ -28,6 +28,8 @@ def menu_for(system: System) -> Ints:
         return np.arange(system.action_count)
     usual = system.usual_action
     top = min(math.ceil(2 * usual + 4 * math.sqrt(usual)) + 2, system.action_count - 1)
+    if system.has_price_breaks:  # the best size may be far above the usual one
+        top = min(max(top, MENU_SIZE - 1), system.action_count - 1)
     return np.unique(np.linspace(0, top, MENU_SIZE).round()).astype(np.int64)
 
 

@@ -92,7 +92,8 @@ class Progress(BaseCallback):
 def learn(
     system: System, name: str, settings: dict[str, Any], seed: int, report: Callable[[int, Any], None]
 ) -> tuple[Decider, int]:
-    head = HEADS.get(name, "order" if orders_quantities(system) else "scores")
+    # An order law has one peak, and would never cross the poor sizes just below a price break.
+    head = HEADS.get(name, "order" if orders_quantities(system) and not system.has_price_breaks else "scores")
     options = dict(settings)
     steps, first_rate, width = options.pop("steps"), options.pop("learning_rate"), options.pop("width")
     actor_pace = options.pop("actor_pace", None)

@@ -123,6 +123,10 @@ class Backlog(PipelineSystem, DemandSystem):
         lot = math.sqrt(2 * self.order_cost * self.demand.mean / max(self.holding_cost, 1e-9))
         return min(lot + self.phases * self.demand.mean, self.action_count - 1)
 
+    @property
+    def has_price_breaks(self) -> bool:
+        return bool(self.order_cost_table)
+
     def _prices(self, count: int) -> Floats:
         prices = self.order_cost + self.unit_cost * np.arange(count, dtype=float)
         table = (self.order_cost_table or (0.0,))[:count]

@@ -98,6 +98,11 @@ class System(Parameters):
         """The order of magnitude of a sensible action, for learners to start from."""
         return self.action_count / 4
 
+    @property
+    def has_price_breaks(self) -> bool:
+        """Whether the cost of an order jumps with its size, so that a poor size can lie between two good ones."""
+        return False
+
     def objection(self, state: Ints) -> str | None:
         """Why an episode cannot start from `state`, though its fields are within bounds."""
         return None

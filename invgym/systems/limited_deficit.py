@@ -113,6 +113,10 @@ class LimitedDeficit(DemandSystem):
         return min(lot + self.demand.mean, self.capacity)
 
     @property
+    def has_price_breaks(self) -> bool:
+        return self.discount * self.unit_cost > 0 and 1 < self.discount_quantity < self.action_count
+
+    @property
     def reach(self) -> float:
         return 2 + self.usual_action / max(self.demand.mean, 1e-9)
 
