@@ -47,7 +47,7 @@ def test_a_short_run_closes_half_of_a_heuristics_gap(agent, name, settings, heur
 
 def test_ppo_finds_a_discount_far_above_the_usual_order():
     env = invgym.make("LimitedDeficit", demand=3, capacity=25, discount_quantity=15)
-    assert invgym.evaluate(env, invgym.train(env, "ppo", steps=300_000)).gap < 0.015  # 2.9% without the discount
+    assert invgym.evaluate(env, invgym.train(env, "ppo")).gap < 0.005  # 2.9% if it misses the discount
 
 
 def test_sac_learns_to_cover_a_certain_demand():
