@@ -53,7 +53,7 @@ class Batch:
         self.states = np.tile(self.start, (size, 1))
         self.streams = np.zeros((size, 2), np.uint64)  # the episode's stream, and the key that seeds the next
         self.clocks = np.full(size, ENDED, np.int64)
-        self.report_width = 2 + len(system.cost_kinds)
+        self.report_width = system.report_width
 
     def spaces(self) -> tuple[spaces.Box, spaces.Space[Any]]:
         low, high = np.array([(field.low, field.high) for field in self.system.fields], np.float32).T

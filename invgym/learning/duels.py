@@ -14,7 +14,6 @@ from invgym.compiled import compiled
 from invgym.systems.base import System
 from invgym.systems.draws import Stream
 from invgym.systems.indexing import StateIndex
-from invgym.systems.loops import COSTS
 
 DUELS_AT_ONCE = 8192
 MAX_REMEMBERED = 4_000_000
@@ -25,7 +24,7 @@ class Simulator:
 
     def __init__(self, system: System, generator: np.random.Generator) -> None:
         self.system, self.generator, self.steps = system, generator, 0
-        self._report = np.zeros(COSTS + len(system.cost_kinds))
+        self._report = np.zeros(system.report_width)
 
     def streams(self, count: int) -> Stream:
         return self.generator.integers(2**64, size=(count, 1), dtype=np.uint64)

@@ -205,8 +205,7 @@ class Backlog(PipelineSystem, DemandSystem):
         return low - math.ceil(extra), int(useful[-1]) + math.ceil(extra)
 
     def expand(self, states: Ints, actions: Ints) -> Branches:
-        untimed = self.constants._replace(demand=self.constants.demand._replace(timed=False))
-        branches = self.play_outcomes(untimed, states, actions, self.demand.pmf[None])
+        branches = self.play_totals(states, actions)
         reports = self._reports(states[:, 0] + (actions if self.lead_time == 0 else 0), 0)
         reports[:, ORDERING] = self.constants.order_costs[actions]
         return branches._replace(reports=reports)

@@ -66,6 +66,10 @@ class System(Parameters):
         raise NotImplementedError
 
     @property
+    def report_width(self) -> int:
+        return COSTS + len(self.cost_kinds)
+
+    @property
     def action_count(self) -> int:
         raise NotImplementedError
 
@@ -112,7 +116,7 @@ class System(Parameters):
 
     @cached_property
     def loops(self) -> Loops:
-        return loops_for(self.dynamics, len(self.fields), COSTS + len(self.cost_kinds))
+        return loops_for(self.dynamics, len(self.fields), self.report_width)
 
     def allowed(self, states: Ints) -> tuple[Ints, Ints]:
         """The least and the greatest feasible action in each state."""
@@ -144,7 +148,7 @@ class System(Parameters):
             np.zeros(len(states) + 1, np.int64),
             np.empty((room + 1, states.shape[1]), np.int64),
             np.empty(room + 1),
-            np.zeros((len(states), COSTS + len(self.cost_kinds))),
+            np.zeros((len(states), self.report_width)),
         )
         rows = np.zeros(len(states), np.int64) + rows
         scratch = np.zeros(1, np.uint64), np.zeros(branches.reports.shape[1])

@@ -12,6 +12,7 @@ from invgym.errors import InputError
 from invgym.laws import Law, convolve, excess, leftover
 from invgym.systems.base import System
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, exponential, least_of, note
+from invgym.systems.exploration import Branches
 from invgym.systems.parameters import Series
 
 NEVER = 2.0  # a time after the end of the period
@@ -35,6 +36,11 @@ class DemandSystem(System):
     @property
     def outcome_count(self) -> int:
         return self.demand.largest + 1
+
+    def play_totals(self, states: Ints, actions: Ints) -> Branches:
+        """The next states for each total demand, skipping the arrival times. The caller supplies the reports."""
+        untimed = self.constants._replace(demand=self.constants.demand._replace(timed=False))
+        return self.play_outcomes(untimed, states, actions, self.demand.pmf[None])
 
     def require_customers(self, remedy: str) -> None:
         if self.demand.customers is None:

@@ -156,8 +156,7 @@ class LimitedDeficit(DemandSystem):
         return reports
 
     def expand(self, states: Ints, actions: Ints) -> Branches:
-        untimed = self.constants._replace(demand=self.constants.demand._replace(timed=False))
-        branches = self.play_outcomes(untimed, states, actions, self.demand.pmf[None])
+        branches = self.play_totals(states, actions)
         return branches._replace(reports=self.model_reports(self.locate(states), actions))
 
     @cached_property

@@ -13,7 +13,7 @@ from invgym.solvers.model import offsets, runs
 from invgym.systems import tabulation
 from invgym.systems.base import Field, System
 from invgym.systems.exploration import Branches
-from invgym.systems.loops import COSTS, Dynamics, Loops, loops_for
+from invgym.systems.loops import Dynamics, Loops, loops_for
 from invgym.systems.tabulation import Reader, Table
 
 ENV_ARGUMENTS = "system", "render_mode", "num_envs", "max_episode_steps", "autoreset_mode"
@@ -119,7 +119,7 @@ class PlainSystem(System):
 
     @cached_property
     def loops(self) -> Loops:
-        widths = len(self.fields), COSTS + len(self.cost_kinds)
+        widths = len(self.fields), self.report_width
         if not isinstance(self.memo["table"], TooLargeError):
             return loops_for(self.dynamics, *widths)
         uncompiled = loops_for(Dynamics(Reader.feasible, Reader.period, compiled=False), *widths)

@@ -185,8 +185,7 @@ class Staggered(PipelineSystem, DemandSystem):
         return reports
 
     def expand(self, states: Ints, actions: Ints) -> Branches:
-        untimed = self.constants._replace(demand=self.constants.demand._replace(timed=False))
-        branches = self.play_outcomes(untimed, states, actions, self.demand.pmf[None])
+        branches = self.play_totals(states, actions)
         return branches._replace(reports=self._reports(states[:, 0], states[:, 1] if self.slots else actions, 0))
 
     @cached_property
