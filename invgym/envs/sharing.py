@@ -11,7 +11,8 @@ from time import perf_counter
 from typing import Any
 
 TRIAL_CALLS, CALLS_BETWEEN_TRIALS = 3, 100
-SECONDS_PER_SHARE = 90e-6  # a share shorter than this loses more in waking a thread than it gains
+SECONDS_PER_SHARE = 150e-6  # a share shorter than this loses more in waking a thread than it gains
+CLEAR_GAIN = 1.15  # less than this, in so few trials, is as likely luck
 
 
 def usable_cores() -> int:
@@ -64,7 +65,8 @@ class Sharer:
         self._run(arguments, 1 if call < TRIAL_CALLS else self._trial_shares)
         self._seconds[call] = perf_counter() - began
         if call == 2 * TRIAL_CALLS - 1:
-            self._shares = self._trial_shares if median(self._seconds[TRIAL_CALLS:]) < median(alone) else 1
+            pays = median(alone) > CLEAR_GAIN * median(self._seconds[TRIAL_CALLS:])
+            self._shares = self._trial_shares if pays else 1
 
     def _run(self, arguments: tuple[Any, ...], shares: int) -> None:
         if shares == 1:

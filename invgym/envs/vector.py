@@ -52,6 +52,8 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
         self._histories = [self._new_history() for _ in range(self.num_envs if render_mode else 0)]
         self._unfinished: np.ndarray | None = None  # None until the first reset
         self._call: Any = None
+        self._cost_keys = [(column, kind, f"_{kind}") for column, kind in enumerate(self.system.cost_kinds, COSTS)]
+        self._everywhere = np.ones(self.num_envs, bool)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -113,16 +115,22 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
         arguments = self._batch.arguments(taken, outputs)
         if self._call is None:
             self._call = Sharer(bind(self.system.loops.step, (*arguments, 0, 0, True)), self.num_envs)
-        played = [self._batch.about_to_play(i) for i in range(len(self._histories))]
+        if self.render_mode is None:
+            self._call(arguments)
+        else:
+            self._call_and_remember(arguments, taken)
+        return taken, outputs
+
+    def _call_and_remember(self, arguments: tuple[Any, ...], taken: Ints) -> None:
+        played = [self._batch.about_to_play(i) for i in range(self.num_envs)]
         self._call(arguments)
-        for history, period, action in zip(self._histories, played, taken, strict=False):
+        for history, period, action in zip(self._histories, played, taken, strict=True):
             if period.clock == ENDED:
                 history.clear()
             else:
                 history.append(period._replace(action=int(action)))
         if self.render_mode == "human":
             self.render()
-        return taken, outputs
 
     def restart(self, which: np.ndarray) -> Outputs:
         """The arrays of a partial reset. For adapters."""
@@ -135,8 +143,8 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
 
     def _info(self, taken: Ints, outputs: Outputs, stepped: np.ndarray, observed: Any = None) -> dict[str, Any]:
         costs: dict[str, np.ndarray] = {}
-        for column, kind in enumerate(self.system.cost_kinds, COSTS):
-            costs[kind], costs[f"_{kind}"] = outputs.reports[:, column], stepped
+        for column, kind, companion in self._cost_keys:
+            costs[kind], costs[companion] = outputs.reports[:, column], stepped
         return {
             "costs": costs,
             "_costs": stepped,
@@ -149,7 +157,7 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
             "infeasible": outputs.flags[INFEASIBLE],
             "_infeasible": stepped,
             "action_mask": outputs.masks,
-            "_action_mask": np.ones(self.num_envs, bool) if observed is None else observed,
+            "_action_mask": self._everywhere.copy() if observed is None else observed,
         }
 
     def action_masks(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from invgym.arrays import Ints
+from invgym.compiled import compiled
 from invgym.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,11 +41,13 @@ class ActionForm:
             array = np.asarray(actions)
         except ValueError:
             array = np.asarray(None)
+        if array.shape == (count,) and array.dtype == np.int64 and not self.box:  # the usual case, in one pass
+            copied = np.empty(count, np.int64)
+            if _copy_below(self.count, array, copied):
+                return copied
         if array.size != count or array.dtype.kind not in "biuf":
             raise InputError(f"expected {count} action{'s' * (count != 1)}, as numbers, but got {actions!r}")
         array = array.reshape(count)
-        if array.dtype == np.int64 and not self.box and array.view(np.uint64).max() < self.count:
-            return array.copy()  # the usual case, in one pass: a negative number is huge when read as unsigned
         low, high = (-1, 1) if self.box else (0, self.count - 1)
         fractional = array.dtype.kind == "f" and not self.box and (array != np.round(array)).any()
         if fractional or not (array.min() >= low and array.max() <= high):
@@ -69,3 +72,13 @@ class ActionForm:
             return quantities
         levels = self.system.positions(states) + quantities
         return np.where(levels < 0, np.where(quantities == 0, self.idle_action, 0), levels)
+
+
+@compiled
+def _copy_below(limit: int, source: Ints, target: Ints) -> bool:
+    """Copy `source`, and say whether it is all from 0 to `limit` − 1."""
+    largest = np.uint64(0)
+    for i in range(len(source)):
+        target[i] = source[i]
+        largest = max(largest, np.uint64(source[i]))  # a negative number is huge when read as unsigned
+    return bool(largest < np.uint64(limit))

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from invgym.arrays import Floats, Ints
 from invgym.compiled import compile_cached, kernel
+from invgym.systems.intrinsics import pick, rarely
 
 Stream = NDArray[np.uint64]
 
@@ -48,23 +49,32 @@ def _ziggurat_edges() -> Floats:
 
 TAIL_START = 7.69711747013105  # the one value for which the last strip ends at 0
 EDGES = _ziggurat_edges()
+WIDTHS = EDGES * 2.0**-52  # per step of a 52-bit number
+HEIGHTS = np.array([math.exp(-edge) for edge in EDGES])
+
+
+@kernel
+def _in_strips(stream: Stream) -> tuple[Any, float]:
+    """A random strip, and a uniform point along it."""
+    word = next_word(stream)
+    strip = word & np.uint64(255)
+    return strip, (np.int64(word >> np.uint64(12)) + 0.5) * WIDTHS[strip]
 
 
 def _exponential(stream: Stream) -> float:
     """Marsaglia and Tsang's ziggurat, which needs no logarithm 98 times in 100."""
-    beyond = 0.0
-    while True:
-        word = next_word(stream)
-        strip = word & np.uint64(255)
-        x = (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52 * EDGES[strip]
-        if x < EDGES[strip + np.uint64(1)]:
-            return beyond + x
-        if strip == 0:
-            beyond += TAIL_START  # the tail is the same law again
-            continue
-        low, high = math.exp(-EDGES[strip]), math.exp(-EDGES[strip + np.uint64(1)])
-        if low + uniform(stream) * (high - low) < math.exp(-x):
-            return beyond + x
+    strip, x = _in_strips(stream)
+    if rarely(x >= EDGES[strip + np.uint64(1)]):
+        beyond = 0.0
+        while x >= EDGES[strip + np.uint64(1)]:
+            low, high = HEIGHTS[strip], HEIGHTS[strip + np.uint64(1)]
+            if strip == 0:
+                beyond += TAIL_START  # the tail is the same law again
+            elif low + uniform(stream) * (high - low) < math.exp(-x):
+                break
+            strip, x = _in_strips(stream)
+        x += beyond
+    return x
 
 
 # Compiled even when Python calls them, because NumPy warns of the overflow that the generator relies on.
@@ -74,41 +84,47 @@ exponential = compile_cached(_exponential, _nrt=False, forceinline=True)
 
 
 class Alias(NamedTuple):
-    """Walker's alias tables, a row per law: a draw takes one uniform number and no search."""
+    """Walker's alias tables, a row per law: a draw takes one random word and no search.
 
-    keep: Floats
-    values: Ints  # for each cell, its own value and then its alias
+    It works in fixed point, since conversions to and from floats would take longer than all the rest.
+    """
+
+    cell_bits: np.uint64  # before the point
+    cuts: NDArray[np.uint64]  # for each cell, the spot from which it gives its alias and not its own number
+    aliases: Ints
 
 
 def alias_tables(*pmfs: Floats) -> Alias:
     width = max(map(len, pmfs))
-    tables = Alias(np.zeros((len(pmfs), width)), np.zeros((len(pmfs), width, 2), np.int64))
-    for pmf, keep, values in zip(pmfs, *tables, strict=True):
-        keep[: len(pmf)] = pmf * width
-        values[:, 0], values[:, 1] = np.arange(width), np.argmax(pmf)
+    cell_bits, own = width.bit_length(), np.arange(width, dtype=np.uint64)
+    tables = Alias(np.uint64(cell_bits), np.zeros((len(pmfs), width), np.uint64), np.zeros((len(pmfs), width), int))
+    for pmf, cuts, aliases in zip(pmfs, tables.cuts, tables.aliases, strict=True):
+        keep = np.pad(pmf * width, (0, width - len(pmf)))
+        aliases[:] = np.argmax(pmf)
         small, large = np.flatnonzero(keep < 1).tolist(), np.flatnonzero(keep >= 1).tolist()
         while small and large:
             topped_up, donor = small.pop(), large.pop()
-            values[topped_up, 1] = donor
+            aliases[topped_up] = donor
             keep[donor] -= 1 - keep[topped_up]
             (small if keep[donor] < 1 else large).append(donor)
+        cuts[:] = (own << (64 - cell_bits)) + np.ldexp(keep.clip(0, 1), 64 - cell_bits).astype(np.uint64)
     return tables
 
 
 @kernel
 def draw(tables: Alias, row: int, stream: Stream) -> int:
-    spot = uniform(stream) * tables.keep.shape[1]
-    law, cell = np.uint64(row), np.uint64(int(spot))
-    return tables.values[law, cell, np.uint64(spot - int(spot) >= tables.keep[law, cell])]
+    spot = (next_word(stream) >> tables.cell_bits) * np.uint64(tables.cuts.shape[1])
+    law, cell = np.uint64(row), spot >> (np.uint64(64) - tables.cell_bits)
+    return pick(spot < tables.cuts[law, cell], int(np.int64(cell)), tables.aliases[law, cell])
 
 
 @kernel
 def first_above(cumulative: Floats, low: int, high: int, value: float) -> int:
     """The first index in low..high whose entry exceeds `value`, or `high` if none does."""
     left = high - low + 1
-    while left > 1:  # arithmetic in place of a branch, which random values would always mispredict
+    while left > 1:
         half = left >> 1
-        low += half * (cumulative[np.uint64(low + half - 1)] <= value)
+        low = pick(cumulative[np.uint64(low + half - 1)] <= value, low + half, low)
         left -= half
     return low
 

@@ -12,6 +12,7 @@ import numpy as np
 from invgym.arrays import Floats, Ints
 from invgym.compiled import compile_cached, kernel
 from invgym.systems.draws import DRAW, GOLDEN, Stream, scramble
+from invgym.systems.intrinsics import local_array, rarely
 
 DEMAND, UNMET, COSTS = 0, 1, 2  # columns of a report
 TERMINATED, TRUNCATED, INFEASIBLE = 0, 1, 2  # rows of the flags
@@ -40,6 +41,12 @@ class Loops(NamedTuple):
     advance: Callable[..., None]
     expand: Callable[..., None]
     step: Callable[..., None]
+
+
+@kernel
+def copy(source: Any, target: Any) -> None:
+    for entry in range(len(target)):
+        target[entry] = source[entry]
 
 
 @kernel
@@ -151,33 +158,37 @@ def loops_for(dynamics: Dynamics, fields: int, columns: int) -> Loops:
         """
         if states.shape[1] != fields or reports.shape[1] != columns or observations.shape[1] != fields:
             return
+        state, report = local_array(fields, np.int64), local_array(columns, np.float64)
+        stream = local_array(1, np.uint64)
         for signed in range(begin, end):
             i = np.uint64(signed)
-            state, report = states[i], reports[i]
+            copy(states[i], state)
             for column in range(columns):
                 report[column] = 0
+            stream[0], clock, taken = streams[i, 0], clocks[i], 0
             cost, terminated, truncated, infeasible = 0.0, False, False, False
-            if clocks[i] == ENDED:
+            if rarely(clock == ENDED):
                 # Each episode has a stream of its own, so its draws don't depend on how the last one went.
                 streams[i, 1] += GOLDEN
-                streams[i, 0] = scramble(streams[i, 1])
-                for field in range(fields):
-                    state[field] = start[field]
-                clocks[i] = actions[i] = 0
+                stream[0], clock = scramble(streams[i, 1]), 0
+                copy(start, state)
             elif moves:
-                wanted, clock = actions[i], clocks[i]
+                wanted = actions[i]
                 if rules.position_fields:
                     wanted = 0 if wanted == rules.idle_action else wanted - position(state, rules)
                 low, high = feasible(constants, state)
                 taken = min(max(wanted, low), high)
                 outcome = series[clock % len(series)] if len(series) else DRAW
-                terminated = period(constants, state, taken, outcome, streams[i], report)
+                terminated = period(constants, state, taken, outcome, stream, report)
                 for column in range(COSTS, columns):
                     cost += report[column]
                 infeasible, truncated = taken != wanted, clock + 1 >= rules.time_limit
-                actions[i] = taken
-                clocks[i] = ENDED if rules.restarts & (terminated | truncated) else clock + 1
-            rewards[i] = 0.0 - cost
+                clock = ENDED if rules.restarts & (terminated | truncated) else clock + 1
+            for field in range(fields):
+                states[i, field] = state[field]
+            for column in range(columns):
+                reports[i, column] = report[column]
+            streams[i, 0], clocks[i], actions[i], rewards[i] = stream[0], clock, taken, 0.0 - cost
             flags[TERMINATED, i], flags[TRUNCATED, i], flags[INFEASIBLE, i] = (terminated, truncated, infeasible)
         for signed in range(begin, end):
             for field in range(fields):
@@ -188,7 +199,7 @@ def loops_for(dynamics: Dynamics, fields: int, columns: int) -> Loops:
             for entry in range(len(entries)):
                 entries[entry] = 0
             for row in range(len(block)):
-                state = states[np.uint64(first + row)]
+                copy(states[np.uint64(first + row)], state)
                 low, high = feasible(constants, state)
                 mark(block[row], low, high, position(state, rules), rules.idle_action)
 

@@ -20,6 +20,7 @@ from invgym.solvers.model import Model, falling, offsets
 from invgym.systems.demand import Demand, DemandSystem, demand_constants, next_customer, with_unit_sizes
 from invgym.systems.draws import DRAW, Stream, exponential, note
 from invgym.systems.exploration import Branches
+from invgym.systems.intrinsics import local_array
 from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
 from invgym.systems.parameters import Cost, Count, Share
 from invgym.systems.pipeline import Bounds, PipelineSystem, order_range, pass_along
@@ -27,6 +28,7 @@ from invgym.systems.policy import Policy
 from invgym.systems.rules import BaseStock, position_policy
 
 HOLDING, BACKLOG = COSTS, COSTS + 1
+MAX_INSTALMENTS = 200
 
 
 class Constants(NamedTuple):
@@ -44,28 +46,35 @@ def feasible(c: Constants, state: Ints) -> tuple[int, int]:
 
 
 @kernel
+def draw_instalments(c: Constants, stream: Stream, times: Floats, shares: Floats) -> None:
+    """When each instalment lands, and its share of the order.
+
+    Exponential numbers over their sum are the gaps between sorted uniform points: here between the times, and
+    between the cuts of the order.
+    """
+    time_sum, cut_sum, time = 0.0, 0.0, 0.0
+    for part in range(c.instalments):
+        times[part], shares[part] = exponential(stream), exponential(stream)
+        time_sum, cut_sum = time_sum + times[part], cut_sum + shares[part]
+    time_sum += exponential(stream)
+    for part in range(c.instalments):
+        times[part] = time = time + times[part] / time_sum
+        shares[part] = c.min_share / c.instalments + (1 - c.min_share) * shares[part] / cut_sum  # (1.3)
+
+
+@kernel
 def serve_as_it_lands(
     c: Constants, demand: Demand, opening: int, arriving: int, total: int, stream: Stream, report: Floats
 ) -> int:
-    """Customers and instalments in order of time. Returns the demand.
-
-    Exponential numbers over their sum are the gaps between sorted uniform points. So one pass sums the gaps
-    between the instalments' times and between the cuts of the order, and a second draws the same ones again.
-    """
-    again, time_sum, cut_sum = stream[0], 0.0, 0.0
-    for _ in range(c.instalments):
-        time_sum += exponential(stream)
-        cut_sum += exponential(stream)
-    time_sum += exponential(stream)
-    stock, lands = float(opening if c.instalments else opening + arriving), 0.0
+    """Customers and instalments in order of time. Returns the demand."""
+    times, shares = local_array(MAX_INSTALMENTS, np.float64), local_array(MAX_INSTALMENTS, np.float64)
+    draw_instalments(c, stream, times, shares)
+    stock = float(opening if c.instalments else opening + arriving)
     now, so_far, held, owed, unmet = 0.0, 0, 0.0, 0.0, 0.0
     note(report, now, 0, stock)
     asks, size = next_customer(demand, now, so_far, total, stream)
     for part in range(c.instalments + 1):
-        resume, stream[0] = stream[0], again
-        lands = lands + exponential(stream) / time_sum if part < c.instalments else 1.0
-        cut = exponential(stream)
-        again, stream[0] = stream[0], resume
+        lands = times[part] if part < c.instalments else 1.0
         while True:
             until = min(asks, lands)
             held += max(stock, 0.0) * (until - now)
@@ -78,7 +87,7 @@ def serve_as_it_lands(
             note(report, now, 0, stock)
             asks, size = next_customer(demand, now, so_far, total, stream)
         if part < c.instalments:
-            stock += arriving * (c.min_share / c.instalments + (1 - c.min_share) * cut / cut_sum)  # (1.3)
+            stock += arriving * shares[part]
             note(report, now, 0, stock)
     report[UNMET], report[HOLDING], report[BACKLOG] = unmet, c.holding_cost * held, c.backlog_cost * owed
     return so_far
@@ -115,7 +124,7 @@ class Staggered(PipelineSystem, DemandSystem):
     """
 
     demand: Law = as_law(10)  # α
-    instalments: Annotated[Count, Limits(le=200)] = 4  # n; 0 is the paper's model 1
+    instalments: Annotated[Count, Limits(le=MAX_INSTALMENTS)] = 4  # n; 0 is the paper's model 1
     min_share: Share = 0.5  # λ
     holding_cost: Cost = 1  # IC
     backlog_cost: Cost = 9  # p̂

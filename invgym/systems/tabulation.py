@@ -64,7 +64,7 @@ def period(c: Constants, state: Ints, action: int, outcome: int, stream: Stream,
     for field in range(len(state)):
         state[field] = c.states[np.uint64(c.targets[branch]), field]
     for column in range(len(report)):
-        report[column] = c.reports[branch, column]
+        report[column] += c.reports[branch, column]  # = would compile to a call of memcpy
     return False
 
 
