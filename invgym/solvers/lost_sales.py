@@ -1,10 +1,10 @@
-"""The states and transitions of a lost-sales pipeline, and the myopic order in it."""
+"""The states of a lost-sales pipeline, and the myopic order in it."""
 
 import numpy as np
 
 from invgym.arrays import Floats, Ints
-from invgym.compiled import compiled
-from invgym.solvers.model import LANES, WindowRows, check_size, offsets, runs
+from invgym.compiled import compiled, kernel
+from invgym.solvers.model import check_size, offsets
 
 
 class Pipelines:
@@ -14,65 +14,71 @@ class Pipelines:
     that a period can lead to, which differ only in their stock, are neighbours.
     """
 
-    def __init__(self, slots: int, order: int, position: int, pmf: Floats, advice: str) -> None:
-        self._order, self._position = order, position
-        self._check_size(slots, len(pmf), advice)
-        paths, room, levels = np.zeros((1, 0), np.int64), np.array([position]), []
-        for limit in [order] * slots + [position]:
-            counts = np.minimum(limit, room) + 1
-            parents, amounts = runs(0 * counts, counts)
-            paths, room = np.column_stack([amounts, paths[parents]]), room[parents] - amounts
-            levels.append(offsets(counts))
-        self.states = paths
-        self._first_children = np.array([np.pad(level, (0, len(levels[-1]) - len(level))) for level in levels])
+    def __init__(self, slots: int, order: int, position: int, support: int, advice: str) -> None:
+        self.slots, self.order, self.position = slots, order, position
+        self._check_size(slots, support, advice)
+        self.states, self.first_children = tree([position] + [order] * slots, position)
 
     def _check_size(self, slots: int, support: int, advice: str) -> None:
-        check_size(advice, states=self._position + 1)
-        pipelines = np.ones(self._position + 1)  # how many fit in each amount of room
+        check_size(advice, states=self.position + 1)
+        pipelines = np.ones(self.position + 1)  # how many fit in each amount of room
         for _ in range(slots + 1):
             states = pipelines[::-1]  # by stock
             check_size(advice, states=states.sum())
             pipelines = np.cumsum(pipelines)
-            pipelines[self._order + 1 :] -= pipelines[: max(self._position - self._order, 0)].copy()
+            pipelines[self.order + 1 :] -= pipelines[: max(self.position - self.order, 0)].copy()
         branches = np.minimum(np.arange(len(states)) + 1, support)
-        work = float(pipelines[::-1] @ branches)  # of one Bellman step: cheap, since it is never stored
+        work = float(pipelines[::-1] @ branches)  # of a Bellman step at worst: cheap, since it is never stored
         check_size(advice, transitions=float(states @ branches), pairs=max(pipelines.sum(), work / 20))
 
     def locate(self, states: Ints) -> Ints:
-        inside = (states.sum(axis=1) <= self._position) & (states[:, 1:] <= self._order).all(axis=1)
-        nodes = np.zeros(inside.sum(), np.int64)
-        for first_children, amounts in zip(self._first_children, states[inside].T[::-1], strict=True):
-            nodes = first_children[nodes] + amounts
-        indexes = np.full(len(states), -1)
-        indexes[inside] = nodes
-        return indexes
+        return _locate(self.first_children, self.order, self.position, np.ascontiguousarray(states))
 
-    def chance(self, pmf: Floats, counts: Ints) -> WindowRows:
-        """The transitions of each state s under each order below ``counts[s]``."""
-        stocks = np.arange(self._position + 1)
-        lengths = np.minimum(stocks + 1, len(pmf))
-        sold = lengths[:, None] - 1 - np.arange(lengths[-1] + LANES)
-        patterns = np.where(sold >= 0, pmf[np.maximum(sold, 0)], 0)
-        patterns[:, 0] = np.cumsum(pmf[::-1])[::-1][lengths - 1]
-        kinds, firsts = _windows(self.states, counts, self._first_children, lengths)
-        return WindowRows(patterns, lengths, kinds, firsts, len(self.states))
+
+def tree(limits: list[int], room: int) -> tuple[Ints, Ints]:
+    """Every row of amounts within `limits` that adds up to `room` at most, sorted by the last amount first.
+
+    The second array has a row for each depth of the tree, with the number of each node's first child.
+    """
+    leaves, rooms, levels = np.zeros((1, 0), np.int64), np.array([room]), []
+    for limit in limits[::-1]:
+        levels.append(offsets(np.minimum(limit, rooms) + 1))
+        leaves, rooms = _branch(leaves, rooms, levels[-1])
+    first_children = np.zeros((len(levels), max(map(len, levels), default=0)), np.int64)
+    for row, level in zip(first_children, levels, strict=True):
+        row[: len(level)] = level
+    return leaves, first_children
 
 
 @compiled
-def _windows(states: Ints, counts: Ints, first_children: Ints, lengths: Ints) -> tuple[np.ndarray, np.ndarray]:
-    """For each state and order: the stock, and the next state if as much as possible is sold."""
-    slots, pair = states.shape[1] - 1, 0
-    stocks, firsts = np.empty(counts.sum(), np.int32), np.empty(counts.sum(), np.int32)
+def _branch(paths: Ints, rooms: Ints, first_children: Ints) -> tuple[Ints, Ints]:
+    longer, left = np.empty((first_children[-1], paths.shape[1] + 1), np.int64), np.empty(first_children[-1], np.int64)
+    for parent in range(len(paths)):
+        for amount in range(first_children[parent + 1] - first_children[parent]):
+            child = np.uint64(first_children[parent] + amount)
+            longer[child, 0], left[child] = amount, rooms[parent] - amount
+            for column in range(paths.shape[1]):
+                longer[child, column + 1] = paths[parent, column]
+    return longer, left
+
+
+@kernel
+def leaf(first_children: Ints, state: Ints) -> int:
+    node = 0
+    for depth in range(len(state)):
+        node = first_children[depth, np.uint64(node)] + state[len(state) - 1 - depth]
+    return node
+
+
+@compiled
+def _locate(first_children: Ints, order: int, position: int, states: Ints) -> Ints:
+    indexes = np.empty(len(states), np.int64)
     for i in range(len(states)):
-        least_left = states[i, 0] + 1 - lengths[states[i, 0]]
-        for order in range(counts[i]):
-            node, amount = 0, order
-            for depth in range(slots):
-                node, amount = first_children[depth, np.uint64(node)] + amount, states[i, slots - depth]
-            stocks[pair] = states[i, 0]
-            firsts[pair] = first_children[slots, np.uint64(node)] + amount + least_left
-            pair += 1
-    return stocks, firsts
+        total, largest = states[i, 0], 0
+        for slot in range(1, states.shape[1]):
+            total, largest = total + states[i, slot], max(largest, states[i, slot])
+        indexes[i] = leaf(first_children, states[i]) if total <= position and largest <= order else -1
+    return indexes
 
 
 @compiled

@@ -9,20 +9,19 @@ States share these windows wherever they can, so nothing of size states × actio
 stock levels not even states × actions.
 """
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from invgym.arrays import Floats, Ints
-from invgym.compiled import compile_cached, compiled
+from invgym.compiled import compiled
 from invgym.errors import TooLargeError
 
 Indexes = NDArray[np.int32]
 
-LANES = 4
 MAX_STATES = 2_000_000
 MAX_PAIRS = 200_000_000
 MAX_TRANSITIONS = 60_000_000
@@ -53,29 +52,18 @@ def runs(firsts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     return owners, np.arange(len(owners)) + (firsts - offsets(counts)[:-1])[owners]
 
 
-@dataclass(frozen=True)
-class WindowRows:
-    """A `chance` matrix whose row i is ``patterns[kinds[i]]``, laid over the columns from ``firsts[i]`` on.
+class Multiplier(Protocol):
+    def __matmul__(self, values: Floats) -> Floats: ...
 
-    It stores two numbers a row in place of a law, and its products read memory in order.
-    """
 
-    patterns: Floats  # padded with zeros to a multiple of `LANES`
-    lengths: Ints
-    kinds: Indexes
-    firsts: Indexes
-    columns: int
+class ImplicitRows(Multiplier, Protocol):
+    """A `chance` matrix that is worked out, not stored."""
 
-    def __matmul__(self, values: Floats) -> Floats:
-        padded = np.concatenate([values, np.zeros(LANES)])
-        return _window_product(self.patterns, self.lengths, self.kinds, self.firsts, padded)
+    def __getitem__(self, rows: Ints) -> sparse.csr_array: ...
 
-    def select(self, rows: Ints) -> "WindowRows":
-        return replace(self, kinds=self.kinds[rows], firsts=self.firsts[rows])
+    def select(self, rows: Ints) -> Multiplier: ...
 
-    def __getitem__(self, rows: Ints) -> sparse.csr_array:
-        arrays = _spelled_out(self.patterns, self.lengths, self.kinds[rows], self.firsts[rows])
-        return sparse.csr_array(arrays, shape=(len(rows), self.columns))
+    def sizes(self, rows: Ints) -> Ints: ...
 
 
 @dataclass(frozen=True)
@@ -86,7 +74,7 @@ class Model:
     first_cost: Ints
     period_costs: Floats
     first_post: Ints
-    chance: sparse.csr_array | WindowRows
+    chance: sparse.csr_array | ImplicitRows
     start: int
     idle_post: Ints | None = None  # where choice 0 leads, if that is not first_post
     episodic: bool = False  # rows of `chance` may then sum to less than 1
@@ -134,13 +122,13 @@ class Model:
         states = np.arange(self.size)
         return self.chance[self.posts(states, actions)], self.costs(states, actions, later)
 
-    def moves(self, posts: Ints) -> sparse.csr_array | WindowRows:
+    def moves(self, posts: Ints) -> Multiplier:
         """The rows `posts` of `chance`, in whichever form multiplies fastest."""
-        return self.chance.select(posts) if isinstance(self.chance, WindowRows) else self.chance[posts]
+        return self.chance[posts] if isinstance(self.chance, sparse.csr_array) else self.chance.select(posts)
 
     def row_sizes(self, posts: Ints) -> Ints:
         chance = self.chance
-        return chance.lengths[chance.kinds[posts]] if isinstance(chance, WindowRows) else np.diff(chance.indptr)[posts]
+        return np.diff(chance.indptr)[posts] if isinstance(chance, sparse.csr_array) else chance.sizes(posts)
 
     def pairs(self) -> tuple[Ints, Ints]:
         """Every state with each of its actions."""
@@ -202,29 +190,3 @@ def _best(
         least[state] = lowest
         actions[state] += choice
     return least, actions
-
-
-@partial(compile_cached, fastmath={"reassoc", "contract"})
-def _window_product(patterns: Floats, lengths: Ints, kinds: Indexes, firsts: Indexes, values: Floats) -> Floats:
-    product = np.empty(len(kinds))
-    for row in range(len(kinds)):
-        kind, first = np.uint64(kinds[row]), np.uint64(firsts[row])
-        total = 0.0
-        for entry in range((lengths[kind] + LANES - 1) & -LANES):  # whole vectors, which the padding allows
-            total += patterns[kind, np.uint64(entry)] * values[first + np.uint64(entry)]
-        product[row] = total
-    return product
-
-
-@compiled
-def _spelled_out(patterns: Floats, lengths: Ints, kinds: Indexes, firsts: Indexes) -> tuple[Floats, Indexes, Indexes]:
-    room = lengths[kinds].sum()
-    data, columns, starts = np.empty(room), np.empty(room, np.int32), np.zeros(len(kinds) + 1, np.int32)
-    filled = 0
-    for row in range(len(kinds)):
-        for entry in range(lengths[kinds[row]]):
-            if patterns[kinds[row], entry] > 0:
-                data[filled], columns[filled] = patterns[kinds[row], entry], firsts[row] + entry
-                filled += 1
-        starts[row + 1] = filled
-    return data[:filled], columns[:filled], starts

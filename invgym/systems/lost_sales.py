@@ -12,7 +12,9 @@ from invgym.compiled import kernel
 from invgym.laws import TAIL, Law, as_law, excess, leftover, quantile
 from invgym.solvers.average import follow
 from invgym.solvers.lost_sales import Pipelines, myopic_orders
-from invgym.solvers.model import Model, check_size, falling, offsets
+from invgym.solvers.lost_sales_chance import PipelineChance
+from invgym.solvers.lost_sales_values import relative_values
+from invgym.solvers.model import Model, check_size, falling
 from invgym.systems.base import Field
 from invgym.systems.demand import DemandSystem
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
@@ -159,23 +161,27 @@ class LostSales(DemandSystem):
 
     @cached_property
     def _pipelines(self) -> Pipelines:
-        return Pipelines(len(self.fields) - 1, *self._model_limits, self.demand.pmf, self.size_advice)
+        return Pipelines(len(self.fields) - 1, *self._model_limits, len(self.demand.pmf), self.size_advice)
+
+    @cached_property
+    def _period_costs(self) -> Floats:
+        """By the stock on the shelf."""
+        pmf, stocks = self.demand.pmf, np.arange(self._model_limits[1] + 1)
+        return self.holding_cost * leftover(pmf, stocks) + self.lost_sale_cost * excess(pmf, stocks)
 
     @cached_property
     def model(self) -> Model:
         states, pmf = self.model_states, self.demand.pmf
         low, high = self.worthwhile(states)
-        stocks = np.arange(self._model_limits[1] + 1)
-        costs = self.holding_cost * leftover(pmf, stocks) + self.lost_sale_cost * excess(pmf, stocks)
+        costs, stocks = self._period_costs, np.arange(len(self._period_costs))
         free = np.zeros(self.action_count)
         if self.lead_time == 0:
             check_size(self.size_advice, pairs=len(stocks) ** 2 / 2)
             return Model(low, high + 1, free, stocks, costs, stocks, falling(len(stocks), pmf), start=0)
-        firsts = offsets(high + 1)
-        chance = self._pipelines.chance(pmf, high + 1)
+        chance = PipelineChance(self._pipelines, pmf, high + 1)
         # The period's cost depends on the stock alone, so states with the same stock share a window of it.
-        windows = np.repeat(costs, self.action_count)
-        return Model(low, high + 1, free, states[:, 0] * self.action_count, windows, firsts[:-1], chance, start=0)
+        first_costs, windows = states[:, 0] * self.action_count, np.repeat(costs, self.action_count)
+        return Model(low, high + 1, free, first_costs, windows, chance.first_rows[:-1], chance, start=0)
 
     @cached_property
     def model_states(self) -> Ints:
@@ -185,7 +191,9 @@ class LostSales(DemandSystem):
         return self._pipelines.locate(states)
 
     def first_guess(self) -> Floats:
-        """Rough values of a capped base-stock rule, which is seldom far from optimal."""
+        """With few orders under way, rough values of a capped base-stock rule, which is seldom far from optimal."""
+        if self.lead_time > 2:
+            return relative_values(self._pipelines, self.demand.pmf, self._period_costs)
         orders = np.minimum(self._rough_rule.orders(self.positions(self.model_states)), self.model.counts - 1)
         return follow(self.model, orders, np.zeros(self.model.size), 0.01 * self.holding_cost)
 
