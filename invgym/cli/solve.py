@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -61,16 +60,14 @@ def solve(
 
 def _decisions(best: Solution, fields: tuple[str, ...]) -> Table:
     """The whole policy if it is short, and else the decisions that it makes most often."""
+    from invgym.scoring.results import stretches_of
     from invgym.systems.occupancy import model_occupancy
 
-    if len(fields) == 1:
-        pairs = sorted(zip(best.states[:, 0].tolist(), best.actions.tolist(), strict=True))
-        stretches = [(action, [stock for stock, _ in run]) for action, run in groupby(pairs, lambda pair: pair[1])]
-        if len(stretches) <= SHOWN_DECISIONS:
-            rows = table(*fields, "Optimal action", right=(*fields, "Optimal action"))
-            for action, stocks in stretches:
-                rows.add_row(" to ".join(map(str, dict.fromkeys((stocks[0], stocks[-1])))), str(action))
-            return rows
+    if len(fields) == 1 and len(stretches := stretches_of(best)) <= SHOWN_DECISIONS:
+        rows = table(*fields, "Optimal action", right=(*fields, "Optimal action"))
+        for stocks, action in stretches:
+            rows.add_row(stocks, str(action))
+        return rows
     visits = model_occupancy(best.policy.system, best.actions)
     headers = (*fields, "Optimal action", "Visit rate")
     rows = table(*headers, right=headers)

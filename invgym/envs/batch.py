@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from invgym.errors import InputError
 from invgym.systems.actions import ActionForm
 from invgym.systems.base import System
 from invgym.systems.draws import DRAW, Stream, scramble
-from invgym.systems.loops import ENDED, Rules
+from invgym.systems.loops import ENDED, Rules, bind
 from invgym.systems.parameters import plain
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -54,6 +54,19 @@ class Batch:
         self.streams = np.zeros((size, 2), np.uint64)  # the episode's stream, and the key that seeds the next
         self.clocks = np.full(size, ENDED, np.int64)
         self.report_width = system.report_width
+        self._step: Callable[..., None] | None = None
+        self._stand_in: Batch | None = None  # which `masks` puts in other states
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_step": None, "_stand_in": None}
+
+    @property
+    def step(self) -> Callable[..., None]:
+        """The system's `step` loop, for `arguments` and three more."""
+        if self._step is None:
+            arguments = self.arguments(np.zeros(self.size, np.int64), self.outputs())
+            self._step = bind(self.system.loops.step, (*arguments, 0, 0, True))
+        return self._step
 
     def spaces(self) -> tuple[spaces.Box, spaces.Space[Any]]:
         low, high = np.array([(field.low, field.high) for field in self.system.fields], np.float32).T
@@ -93,14 +106,16 @@ class Batch:
 
     def observe(self) -> Outputs:
         outputs = self.outputs()
-        self.system.loops.step(*self.arguments(np.zeros(self.size, np.int64), outputs), 0, self.size, False)
+        self.step(*self.arguments(np.zeros(self.size, np.int64), outputs), 0, self.size, False)
         return outputs
 
     def masks(self, states: Ints) -> np.ndarray:
         """The feasible actions in any states, as booleans."""
-        viewer = self.resized(len(states))
-        viewer.states[:], viewer.clocks[:] = states, 0
-        return viewer.observe().masks.view(np.bool_)
+        if self._stand_in is None or self._stand_in.size != len(states):
+            self._stand_in = self.resized(len(states))
+            self._stand_in.clocks[:] = 0
+        self._stand_in.states[:] = states
+        return self._stand_in.observe().masks.view(np.bool_)
 
     def resized(self, size: int) -> Batch:
         return Batch(self.system, self.form.name, size, None, restarts=False)

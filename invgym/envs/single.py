@@ -8,7 +8,7 @@ import numpy as np
 
 from invgym.envs.batch import RENDER_FPS, RENDER_MODES, Batch, Inventory, checked_options
 from invgym.systems.base import System
-from invgym.systems.loops import COSTS, DEMAND, UNMET, bind
+from invgym.systems.loops import COSTS, DEMAND, UNMET
 
 
 class InventoryEnv(Inventory, gym.Env[np.ndarray, Any]):  # type: ignore[misc]
@@ -59,7 +59,7 @@ class InventoryEnv(Inventory, gym.Env[np.ndarray, Any]):  # type: ignore[misc]
             outputs.masks[0],
         )
         arguments = (*self._batch.arguments(self._action, outputs), 0, 1, True)
-        self._call = partial(bind(self.system.loops.step, arguments), *arguments)
+        self._call = partial(self._batch.step, *arguments)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if self._call is None:

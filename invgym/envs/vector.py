@@ -13,7 +13,7 @@ from invgym.envs.batch import RENDER_FPS, RENDER_MODES, Batch, Inventory, Output
 from invgym.envs.sharing import Sharer
 from invgym.errors import InputError
 from invgym.systems.base import System
-from invgym.systems.loops import COSTS, DEMAND, ENDED, INFEASIBLE, TERMINATED, TRUNCATED, UNMET, bind
+from invgym.systems.loops import COSTS, DEMAND, ENDED, INFEASIBLE, TERMINATED, TRUNCATED, UNMET
 
 
 class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):  # type: ignore[misc]
@@ -114,7 +114,7 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
         taken, outputs = self._batch.form.whole(actions, self.num_envs), self._batch.outputs(masks)
         arguments = self._batch.arguments(taken, outputs)
         if self._call is None:
-            self._call = Sharer(bind(self.system.loops.step, (*arguments, 0, 0, True)), self.num_envs)
+            self._call = Sharer(self._batch.step, self.num_envs)
         if self.render_mode is None:
             self._call(arguments)
         else:

@@ -1,11 +1,7 @@
 """Solutions and scores as small HTML tables, which is how a notebook shows them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from html import escape
-from itertools import groupby
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +9,10 @@ from invgym.arrays import Ints
 from invgym.envs.registry import name_of
 from invgym.envs.rendering.wording import action_phrase
 from invgym.errors import TooLargeError
+from invgym.scoring.results import Score, Solution, stretches_of
 from invgym.systems.base import System
 from invgym.systems.occupancy import model_occupancy
 from invgym.systems.pipeline import PipelineSystem
-
-if TYPE_CHECKING:
-    from invgym.scoring.results import Score, Solution
 
 CRITERIA = {
     "average": "long-run average cost per period",
@@ -60,11 +54,7 @@ def _decisions(solution: Solution) -> str:
     system = solution.policy.system
     names = [field.name for field in system.fields]
     if len(names) == 1:
-        pairs = zip(solution.states[:, 0].tolist(), solution.actions.tolist(), strict=True)
-        stretches = []
-        for action, run in groupby(sorted(pairs), lambda pair: pair[1]):
-            stocks = [str(stock) for stock, _ in run]
-            stretches.append((" to ".join(dict.fromkeys((stocks[0], stocks[-1]))), action_phrase(system, action)))
+        stretches = [(stocks, action_phrase(system, action)) for stocks, action in stretches_of(solution)]
         if len(stretches) <= SHOWN_STRETCHES:
             return _table("The policy", (*names, "decision"), stretches)
     visits = model_occupancy(system, solution.actions)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,6 +41,13 @@ class Solution:
         from invgym.scoring.notebook import solution_html
 
         return solution_html(self)
+
+
+def stretches_of(solution: Solution) -> list[tuple[str, int]]:
+    """For states of one field: each run of them that shares an action, as "3 to 7", with that action."""
+    pairs = sorted(zip(solution.states[:, 0].tolist(), solution.actions.tolist(), strict=True))
+    runs = ((action, [str(stock) for stock, _ in run]) for action, run in groupby(pairs, lambda pair: pair[1]))
+    return [(" to ".join(dict.fromkeys((stocks[0], stocks[-1]))), action) for action, stocks in runs]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from invgym.errors import TooLargeError
 from invgym.scoring.asking import Asker
 from invgym.scoring.optimal import Optimal
 from invgym.systems.indexing import StateIndex
-from invgym.systems.loops import COSTS, TERMINATED, bind
+from invgym.systems.loops import COSTS, TERMINATED
 from invgym.systems.occupancy import Occupancy
 
 PATHS = 40
@@ -42,7 +42,7 @@ def _play(asker: Asker, paths: Ints, length: float, seed: int) -> Steps:
     generator, asker.memory = np.random.default_rng([seed, int(paths[0])]), None
     actions, outputs = np.zeros(len(paths), np.int64), batch.outputs(masks=False)
     arguments = (*batch.arguments(actions, outputs), 0, len(paths), True)
-    step, running = bind(batch.system.loops.step, arguments), np.ones(len(paths), bool)
+    step, running = batch.step, np.ones(len(paths), bool)
     played: list[tuple[np.ndarray, ...]] = []
     while len(played) < length:
         states = batch.states.copy()

@@ -10,7 +10,7 @@ from invgym.envs.batch import Batch
 from invgym.errors import TooLargeError
 from invgym.scoring.optimal import optimal_for
 from invgym.systems.base import System
-from invgym.systems.loops import TERMINATED, bind
+from invgym.systems.loops import TERMINATED
 from invgym.systems.occupancy import Occupancy, model_occupancy, policy_occupancy
 from invgym.systems.policy import Policy
 
@@ -38,7 +38,7 @@ def _simulated(system: System, policy: Policy) -> Occupancy:
     batch.restart(slice(None))
     actions, outputs, generator = (np.zeros(PATHS, np.int64), batch.outputs(masks=False), np.random.default_rng(0))
     arguments = (*batch.arguments(actions, outputs), 0, PATHS, True)
-    step, running = bind(system.loops.step, arguments), np.ones(PATHS, bool)
+    step, running = batch.step, np.ones(PATHS, bool)
     decisions: list[Ints] = []
     report = np.zeros(batch.report_width)
     warm_up = 0 if system.episodic else int(min(10 * system.reach, PERIODS))
