@@ -1,6 +1,9 @@
-"""The manual's examples run, its links lead somewhere, and its parameter tables are the classes' own."""
+"""The manual's examples print what it says, its links lead somewhere, and its parameter tables are the code's."""
 
 import re
+import sys
+from collections import defaultdict
+from decimal import Decimal
 from pathlib import Path
 from unittest.mock import patch
 
@@ -14,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGES = [*MANUAL, *sorted(ROOT.glob("baselines/*.md")), *sorted(ROOT.glob("agents/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+FIGURE = re.compile(r"-?\d+(?:\.\d+)?(?:e-?\d+)?")
 
 
 def read(page):
@@ -47,12 +51,20 @@ def leads_somewhere(page, link):
 
 
 @pytest.mark.parametrize("page", [page for page in MANUAL if examples(page)], ids=label)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_print_the_figures_in_their_comments(page, tmp_path, monkeypatch):
+    def remember(*values):
+        printed[sys._getframe(1).f_lineno] += FIGURE.findall(" ".join(map(str, values)))
+
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
+    printed, namespace = defaultdict(list), {"__name__": "__main__", "print": remember}
     with patch.dict(gym.registry), patch.dict(registry._own_systems):  # a page may register a system
         for example in examples(page):
             exec(compile(example, str(page), "exec"), namespace)
+    for number, line in enumerate(read(page).splitlines(), 1):
+        if line.lstrip().startswith("print("):
+            figures = map(Decimal, printed[number])
+            for promised in map(Decimal, FIGURE.findall(line.partition("  # ")[2])):
+                assert any(figure.quantize(promised) == promised for figure in figures), (line, printed[number])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=label)
