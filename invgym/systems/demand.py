@@ -101,16 +101,17 @@ def with_unit_sizes(demand: Demand) -> Demand:
 
 @kernel
 def _serve_one_by_one(
-    demand: Demand, stock: int, floor: int, total: int, stream: Stream, report: Floats
+    demand: Demand, opening: int, floor: int, total: int, stream: Stream, report: Floats
 ) -> tuple[int, float, float]:
-    so_far, now, held, owed = 0, 0.0, 0.0, 0.0
+    stock, so_far, now, held, owed = float(opening), 0, 0.0, 0.0, 0.0
     while True:
         time, size = next_customer(demand, now, so_far, total, stream)
+        until = min(time, 1.0)
+        held += max(stock, 0.0) * (until - now)
+        owed -= min(stock, 0.0) * (until - now)
         if time > 1:
-            return so_far, held + max(stock, 0) * (1 - now), owed + max(-stock, 0) * (1 - now)
-        held += max(stock, 0) * (time - now)
-        owed += max(-stock, 0) * (time - now)
-        so_far, now, stock = so_far + size, time, max(stock - size, floor)
+            return so_far, held, owed
+        so_far, now, stock = so_far + size, time, max(stock - size, float(floor))
         note(report, time, 0, stock)
 
 
