@@ -7,7 +7,7 @@ import csv
 import resource
 import sys
 from pathlib import Path
-from time import process_time
+from time import perf_counter
 from typing import NamedTuple
 
 import invgym
@@ -31,7 +31,7 @@ Of those {published}, {agreeing} are ours rounded to two decimals. Any other is 
 |---|--:|--:|--:|--:|---|---|---|--:|
 {rows}
 
-Seconds are the CPU time of `invgym.solve`. The process peaks at {solved:.2f} GB of resident memory in solving
+Seconds are the time of `invgym.solve`. The process peaks at {solved:.2f} GB of resident memory in solving
 the largest instance, and at {scored:.2f} GB once its two heuristics are tuned and scored too.
 """
 
@@ -50,9 +50,10 @@ def peak_gigabytes() -> float:
 
 
 def compute(name: str) -> Result:
-    env, began = invgym.make(name), process_time()
+    invgym.solve(invgym.make("LostSales", lead_time=3))  # loads the compiled code
+    env, began = invgym.make(name), perf_counter()
     best = invgym.solve(env)
-    seconds, gigabytes = process_time() - began, peak_gigabytes()
+    seconds, gigabytes = perf_counter() - began, peak_gigabytes()
     rules = {policy: heuristic(env, policy) for policy in POLICIES[1:]}
     costs = {policy: invgym.evaluate(env, rule, method="exact").cost for policy, rule in rules.items()}
     costs["optimal"] = best.cost

@@ -25,7 +25,7 @@ VECTOR_TARGETS = {
     "Backlog-v0": 0.8,
     "Staggered-v0": 0.25,
 }
-TURNS = 2
+TURNS = 4
 DEFAULT_PPO_SECONDS = 40
 
 ours = partial(measure, sys.executable, "ours.py")
