@@ -115,10 +115,10 @@ class InventoryVectorEnv(Inventory, VectorEnv[np.ndarray, np.ndarray, np.ndarray
         arguments = self._batch.arguments(taken, outputs)
         if self._call is None:
             self._call = Sharer(self._batch.step, self.num_envs)
-        if self.render_mode is None:
-            self._call(arguments)
-        else:
+        if self._histories:
             self._call_and_remember(arguments, taken)
+        else:
+            self._call(arguments)
         return taken, outputs
 
     def _call_and_remember(self, arguments: tuple[Any, ...], taken: Ints) -> None:

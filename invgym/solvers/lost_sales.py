@@ -74,10 +74,10 @@ def leaf(first_children: Ints, state: Ints) -> int:
 def _locate(first_children: Ints, order: int, position: int, states: Ints) -> Ints:
     indexes = np.empty(len(states), np.int64)
     for i in range(len(states)):
-        total, largest = states[i, 0], 0
+        total, inside = states[i, 0], 0 <= states[i, 0] <= position
         for slot in range(1, states.shape[1]):
-            total, largest = total + states[i, slot], max(largest, states[i, slot])
-        indexes[i] = leaf(first_children, states[i]) if total <= position and largest <= order else -1
+            total, inside = total + states[i, slot], inside and 0 <= states[i, slot] <= order
+        indexes[i] = leaf(first_children, states[i]) if inside and total <= position else -1
     return indexes
 
 

@@ -88,6 +88,11 @@ class System(Parameters):
         return 0
 
     @property
+    def signed_fields(self) -> int:
+        """How many leading fields are negative in some instance. The others are counts."""
+        return 0
+
+    @property
     def series(self) -> tuple[int, ...]:
         """The recorded demands to replay, if any."""
         return ()

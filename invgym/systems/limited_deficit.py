@@ -104,6 +104,10 @@ class LimitedDeficit(DemandSystem):
         return self.capacity + self.deficit_limit + 1
 
     @property
+    def signed_fields(self) -> int:
+        return 1
+
+    @property
     def position_fields(self) -> int:
         return 1
 

@@ -211,6 +211,8 @@ class MarkovEnvironment(System):
     def worthwhile(self, states: Ints) -> tuple[Ints, Ints]:
         if (states[:, :CHAIN].sum(axis=1) > self.budget).any():
             raise InputError(f"this policy is for a budget of {self.budget}, and cannot place more")
+        if (states[:, CHAIN] >= self.goods).any():
+            raise InputError(f"chain_state={states[:, CHAIN].max()}: this policy's chain has no such state")
         low, high = self.allowed(states)
         return low, np.where(states[:, REVIEWS_LEFT] > 0, high, 0)
 

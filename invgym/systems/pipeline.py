@@ -114,6 +114,10 @@ class PipelineSystem(System):
         return self.bounds.capacity - self.lowest_position + 1
 
     @property
+    def signed_fields(self) -> int:
+        return 1
+
+    @property
     def position_fields(self) -> int:
         return self.slots + 1
 

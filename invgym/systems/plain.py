@@ -92,6 +92,10 @@ class PlainSystem(System):
         return np.array(self._reader.start)
 
     @property
+    def signed_fields(self) -> int:
+        return len(self.fields)
+
+    @property
     def action_count(self) -> int:
         return self._reader.action_count
 

@@ -12,6 +12,7 @@ from invgym.arrays import Floats, Ints
 from invgym.errors import InputError
 from invgym.systems.actions import ActionForm
 from invgym.systems.exploration import Decisions
+from invgym.systems.parameters import LARGEST_COUNT
 
 if TYPE_CHECKING:
     from invgym.systems.base import System
@@ -53,13 +54,27 @@ class Policy:
     ) -> tuple[Any, None]:
         """The action for an observation, or for each of a batch. A randomised policy always draws."""
         observed = np.asarray(observation)
-        width = len(self.system.fields)
-        if observed.ndim not in (1, 2) or observed.shape[-1] != width:
-            names = ", ".join(field.name for field in self.system.fields)
-            raise InputError(f"this policy observes {width} numbers ({names}), not shape {observed.shape}")
-        states = np.rint(observed).astype(np.int64).reshape(-1, width)
+        states = self._states(observed)
         actions = self._form.from_quantities(self.quantities(states), states)
         return (np.asarray(actions[0]) if observed.ndim == 1 else actions), None
+
+    def _states(self, observed: np.ndarray) -> Ints:
+        """Observations of any instance of the system pass. Others would send compiled code outside its tables."""
+        names, signed = [field.name for field in self.system.fields], self.system.signed_fields
+        if observed.ndim not in (1, 2) or observed.shape[-1] != len(names):
+            raise InputError(
+                f"this policy observes {len(names)} numbers ({', '.join(names)}), not shape {observed.shape}"
+            )
+        rows = np.rint(observed).reshape(-1, len(names))
+        possible = np.abs(rows) <= LARGEST_COUNT
+        possible[:, signed:] &= rows[:, signed:] >= 0
+        if not possible.all():
+            row, column = np.argwhere(~possible)[0]
+            raise InputError(
+                f"{names[column]} is never {observed.reshape(rows.shape)[row, column]:g}; "
+                "this policy takes the environment's own observations, in real units"
+            )
+        return rows.astype(np.int64)
 
     def in_form(self, name: str) -> Self:
         """The same policy for an environment made with ``actions=name``."""

@@ -95,3 +95,36 @@ def test_a_policy_serves_a_second_environment_of_the_same_instance():
 def test_a_wrong_option_is_named(default_env, options):
     with pytest.raises(invgym.InputError, match=next(iter(options))):
         invgym.solve(default_env("Backlog"), **options)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1e9])
+def test_an_observation_that_is_no_number_of_units_is_refused(env_id, default_env, value):
+    env = default_env(env_id)
+    observations = np.zeros((2, *env.observation_space.shape))
+    observations[1, -1] = value
+    with pytest.raises(invgym.InputError, match=f"{env.unwrapped.observation_fields[-1]} is never"):
+        invgym.solve(env).policy.predict(observations)
+
+
+@pytest.mark.parametrize(
+    ("name", "observation", "cause"),
+    [
+        ("LostSales", [-3, 2], "stock is never -3"),
+        ("Staggered", [-3, -0.7], "due_in_0 is never -0.7"),
+        ("ModulatedDemand", [2, -1], "chain_state is never -1"),
+        ("MarkovEnvironment", [-3, 2, 2, 0, 2], "bin_1 is never -3"),
+    ],
+)
+def test_a_negative_count_is_refused(default_env, name, observation, cause):
+    with pytest.raises(invgym.InputError, match=cause):
+        invgym.solve(default_env(f"invgym/{name}-v0")).policy(observation)
+
+
+def test_a_chain_state_past_the_last_is_refused(default_env):
+    with pytest.raises(invgym.InputError, match="chain_state=7"):
+        invgym.solve(default_env("invgym/MarkovEnvironment-v0")).policy([2, 2, 2, 7, 2])
+
+
+def test_a_store_with_no_deficit_still_answers_for_one_that_has():
+    policy = invgym.solve(invgym.make("LimitedDeficit", deficit_limit=0)).policy
+    assert policy([-3]) == policy([0]) + 3

@@ -37,8 +37,8 @@ def written_out(tree, pmf):
 
 @given(pipelines(st.integers(0, 3)))
 def test_the_tree_holds_and_finds_exactly_the_states_within_its_limits(tree):
-    box = np.array(list(product(range(tree.position + 2), *[range(tree.order + 2)] * tree.slots)))
-    inside = (box.sum(axis=1) <= tree.position) & (box[:, 1:] <= tree.order).all(axis=1)
+    box = np.array(list(product(range(-1, tree.position + 2), *[range(-1, tree.order + 2)] * tree.slots)))
+    inside = (box >= 0).all(axis=1) & (box.sum(axis=1) <= tree.position) & (box[:, 1:] <= tree.order).all(axis=1)
     found = tree.locate(box)
     assert len(tree.states) == inside.sum() and (found[~inside] == -1).all()
     assert np.array_equal(tree.states[found[inside]], box[inside])
