@@ -37,7 +37,9 @@ def solve(
     others = heuristic_summaries(env) if heuristics and best.criterion in ("average", "episode") else {}
     fields = env.unwrapped.observation_fields
     if as_json:
-        policy = {"fields": fields, "states": best.states.tolist(), "actions": best.actions.tolist()}
+        policy = None
+        if len(best.states) <= JSON_STATES:
+            policy = {"fields": fields, "states": best.states.tolist(), "actions": best.actions.tolist()}
         print_json(
             {
                 "scenario": chosen.name,
@@ -47,7 +49,7 @@ def solve(
                 "error_bound": best.error_bound,
                 "rule": None if best.rule is None else str(best.rule),
                 "heuristics": others,
-                "policy": policy if len(best.states) <= JSON_STATES else None,
+                "policy": policy,
             }
         )
         return

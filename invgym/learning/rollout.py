@@ -50,8 +50,8 @@ def learn(
             lesson = map(np.concatenate, zip(*lessons, strict=True))
             rate = settings["learning_rate"] * settings.get("cooling", 1) ** (generation - 1)
             student.fit(*lesson, steps=50 + int(effort * settings["fit_steps"]), learning_rate=rate)
-            policy, earlier = Remembered(system, partial(student.policy(), system)), states
             policies.append(student.policy())
+            policy, earlier = Remembered(system, partial(policies[-1], system)), states
             report(simulator.steps, student.policy)
     best = _best_over_episodes(simulator, policies[-finalists:], trial_steps) if finalists else policies[-1]
     return best, simulator.steps

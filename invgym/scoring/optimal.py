@@ -15,11 +15,12 @@ from invgym.systems.base import System
 from invgym.systems.exploration import enumerate_model
 from invgym.systems.loops import COSTS
 
-Solver = Callable[[Model, Floats], tuple[Optimum, list[Ints]]]  # gives the actions of each period too
+Guess = Callable[[], Floats]  # which can be most of the work, and only average cost needs
+Solver = Callable[[Model, Guess], tuple[Optimum, list[Ints]]]  # gives the actions of each period too
 
 
-def long_run(method: str, model: Model, guess: Floats) -> tuple[Optimum, list[Ints]]:
-    optimum = total.episode(model) if model.episodic else average.METHODS[method](model, guess)
+def long_run(method: str, model: Model, guess: Guess) -> tuple[Optimum, list[Ints]]:
+    optimum = total.episode(model) if model.episodic else average.METHODS[method](model, guess())
     return optimum, [optimum.actions]
 
 
@@ -37,7 +38,7 @@ class Optimal:
 
     def __init__(self, system: System, solver: Solver) -> None:
         self.system, self._solver = system, solver
-        self.own = Solved(system.model, system.locate, *solver(system.model, system.first_guess()))
+        self.own = Solved(system.model, system.locate, *solver(system.model, system.first_guess))
         self._widest, self._roots = self.own, system.start[None]
 
     def covering(self, states: Ints) -> Solved:
@@ -45,7 +46,7 @@ class Optimal:
             return self.own
         if len(outside := states[self._widest.locate(states) < 0]):
             index, model = enumerate_model(self.system, np.vstack([self._roots, outside, self.system.model_states]))
-            self._widest = Solved(model, index.find, *self._solver(model, np.zeros(model.size)))
+            self._widest = Solved(model, index.find, *self._solver(model, partial(np.zeros, model.size)))
             self._roots = index.states
         return self._widest
 

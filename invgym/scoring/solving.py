@@ -4,10 +4,10 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
-from invgym.arrays import Floats, Ints
+from invgym.arrays import Ints
 from invgym.envs.unwrapping import plain_system
 from invgym.errors import InputError
-from invgym.scoring.optimal import Optimal, long_run, optimal_for
+from invgym.scoring.optimal import Guess, Optimal, long_run, optimal_for
 from invgym.scoring.results import Solution
 from invgym.solvers import total
 from invgym.solvers.average import METHODS, Optimum
@@ -57,7 +57,7 @@ def solve(env: Any, *, method: str = "auto", discount: float | None = None, hori
     )
 
 
-def _total(discount: float, horizon: int | None, model: Model, guess: Floats) -> tuple[Optimum, list[Ints]]:
+def _total(discount: float, horizon: int | None, model: Model, guess: Guess) -> tuple[Optimum, list[Ints]]:
     if horizon:
         return total.finite_horizon(model, horizon, discount)
     optimum = total.discounted(model, discount)

@@ -8,7 +8,6 @@ is not convex in their shares, so a lattice of shares is scanned and its best po
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from invgym.arrays import Floats
 from invgym.errors import TooLargeError
 from invgym.solvers.arguments import non_negative
+from invgym.solvers.consumption import splits
 from invgym.solvers.risk import ROUNDING, Risk, as_requests
 
 __all__ = ["Split", "best_split"]
@@ -76,25 +76,17 @@ def _lattice(budget: float, continuous: NDArray[np.bool_]) -> Floats:
             f"budget={budget:g} has more than {MAX_SPLITS:,} splits among {len(continuous)} goods, which is "
             "the limit; count in larger units, or use fewer goods"
         )
-    whole = _compositions(units, parts)[:, : len(continuous) - sharing]
+    whole = splits(units, parts)[:, : len(continuous) - sharing]
     lattice = np.zeros((allotments, _count(divisions, sharing), len(continuous)))
     lattice[:, :, ~continuous] = whole[:, None]
     if sharing:
         rest = budget - whole.sum(axis=1)
-        lattice[:, :, continuous] = rest[:, None, None] * _compositions(divisions, sharing) / divisions
+        lattice[:, :, continuous] = rest[:, None, None] * splits(divisions, sharing) / divisions
     return lattice
 
 
 def _count(total: int, parts: int) -> int:
     return math.comb(total + parts - 1, parts - 1) if parts else 1
-
-
-def _compositions(total: int, parts: int) -> Floats:
-    """Every row of `parts` whole numbers that sum to `total`."""
-    if parts == 1:
-        return np.array([[float(total)]])
-    bars = np.array(list(combinations(range(total + parts - 1), parts - 1)))
-    return np.diff(bars, axis=1, prepend=-1, append=total + parts - 1) - 1.0
 
 
 def _polished(risks: Callable[[Floats], Floats], stocks: Floats, continuous: NDArray[np.bool_]) -> Floats:

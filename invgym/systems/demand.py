@@ -37,6 +37,9 @@ class DemandSystem(System):
     def outcome_count(self) -> int:
         return self.demand.largest + 1
 
+    def expand(self, states: Ints, actions: Ints) -> Branches:
+        return self.play_outcomes(self.constants, states, actions, self.demand.pmf[None])
+
     def play_totals(self, states: Ints, actions: Ints) -> Branches:
         """The next states for each total demand, skipping the arrival times. The caller supplies the reports."""
         untimed = self.constants._replace(demand=self.constants.demand._replace(timed=False))

@@ -18,7 +18,6 @@ from invgym.solvers.model import Model, check_size, falling
 from invgym.systems.base import Field
 from invgym.systems.demand import DemandSystem
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
-from invgym.systems.exploration import Branches
 from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
 from invgym.systems.occupancy import policy_occupancy
 from invgym.systems.parameters import Cost, LeadTime, PositiveCount
@@ -151,9 +150,6 @@ class LostSales(DemandSystem):
     def constants(self) -> Constants:
         demand = alias_tables(self.demand.pmf)
         return Constants(demand, self.lead_time, *self._limits, self.holding_cost, self.lost_sale_cost)
-
-    def expand(self, states: Ints, actions: Ints) -> Branches:
-        return self.play_outcomes(self.constants, states, actions, self.demand.pmf[None])
 
     def worthwhile(self, states: Ints) -> tuple[Ints, Ints]:
         order, position = self._model_limits

@@ -17,7 +17,7 @@ from invgym.solvers.model import check_size
 from invgym.systems.base import Field
 from invgym.systems.demand import DemandSystem
 from invgym.systems.draws import DRAW, Alias, Stream, alias_tables, draw, note
-from invgym.systems.exploration import Branches, Enumerated, enumerate_model
+from invgym.systems.exploration import Enumerated, enumerate_model
 from invgym.systems.loops import COSTS, DEMAND, UNMET, Dynamics
 from invgym.systems.parameters import Cost, LeadTime, PositiveCount
 from invgym.systems.policy import Policy
@@ -166,9 +166,6 @@ class ReorderPoint(DemandSystem):
             self.holding_cost,
             self.urgent_cost,
         )
-
-    def expand(self, states: Ints, actions: Ints) -> Branches:
-        return self.play_outcomes(self.constants, states, actions, self.demand.pmf[None])
 
     @cached_property
     def _enumerated(self) -> Enumerated:

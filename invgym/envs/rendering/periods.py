@@ -62,7 +62,7 @@ class WatchedReport(np.ndarray):
 
 
 def play_again(system: System, played: Played) -> Period:
-    report = np.zeros(COSTS + len(system.cost_kinds)).view(WatchedReport)
+    report = np.zeros(system.report_width).view(WatchedReport)
     report.events = []
     period = Reader.period if isinstance(system.constants, Reader) else system.dynamics.period
     after = played.state.copy()
